@@ -1,0 +1,86 @@
+"""Quantum rare-event sampling on Qiskit. Names load on first use, so importing this is instant."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from qrare.errors import QrareError
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from qrare.algorithms.rare.classical import sample_classically
+    from qrare.algorithms.rare.comparison import compare_tails
+    from qrare.algorithms.rare.decision import decide
+    from qrare.algorithms.rare.estimation import estimate_mass
+    from qrare.algorithms.rare.planner import plan
+    from qrare.algorithms.rare.plans import Plan
+    from qrare.backends.jobs import Job, job
+    from qrare.backends.program import Program
+    from qrare.backends.samples import Samples
+    from qrare.io.loading import load
+    from qrare.io.specs import load_spec
+    from qrare.models.chain import MarkovChain
+    from qrare.models.distribution import Distribution
+    from qrare.models.hidden import HiddenMarkovModel
+    from qrare.models.standard import dyson_ising, perturbed_coin, power_law
+    from qrare.sweeps.running import sweep
+
+_HOMES = {
+    "Distribution": "models.distribution",
+    "HiddenMarkovModel": "models.hidden",
+    "Job": "backends.jobs",
+    "MarkovChain": "models.chain",
+    "Plan": "algorithms.rare.plans",
+    "Program": "backends.program",
+    "Samples": "backends.samples",
+    "compare_tails": "algorithms.rare.comparison",
+    "decide": "algorithms.rare.decision",
+    "dyson_ising": "models.standard",
+    "estimate_mass": "algorithms.rare.estimation",
+    "job": "backends.jobs",
+    "load": "io.loading",
+    "load_spec": "io.specs",
+    "perturbed_coin": "models.standard",
+    "plan": "algorithms.rare.planner",
+    "power_law": "models.standard",
+    "sample_classically": "algorithms.rare.classical",
+    "sweep": "sweeps.running",
+}
+_PACKAGES = ("algorithms", "circuits", "models", "plots", "qsp")
+
+__all__ = [
+    "Distribution",
+    "HiddenMarkovModel",
+    "Job",
+    "MarkovChain",
+    "Plan",
+    "Program",
+    "QrareError",
+    "Samples",
+    "compare_tails",
+    "decide",
+    "dyson_ising",
+    "estimate_mass",
+    "job",
+    "load",
+    "load_spec",
+    "perturbed_coin",
+    "plan",
+    "power_law",
+    "sample_classically",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return importlib.import_module(f"qrare.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'qrare' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"qrare.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_PACKAGES, "__version__"]

@@ -1,0 +1,122 @@
+"""Argument checks shared by every layer."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qrare.errors import MAX_TABLE, InputError, LimitError
+
+Floats = NDArray[np.float64]
+Seed = int | np.random.Generator | None
+
+
+def shown(value: object, width: int = 60) -> str:
+    """A short, escaped form of a user's value, fit for a message."""
+    text = repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def listed(values: Iterable[object], most: int = 8) -> str:
+    """The first few values, for a message."""
+    items = list(values)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(shown(item) for item in items[:most]) + rest
+
+
+def suggestion(word: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known word, or nothing if none is near."""
+    words = {str(item).lower(): item for item in known}
+    near = difflib.get_close_matches(str(word).lower(), words, n=1, cutoff=0.6)
+    return f" Did you mean {shown(words[near[0]])}?" if near else ""
+
+
+def choice(name: str, value: Any, options: Sequence[str]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in options:
+        known = listed(options, most=len(options))
+        raise InputError(f"{name} must be one of {known}, not {shown(value)}.{suggestion(value, options)}")
+    return value
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or false, and nothing that merely converts to one."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {shown(value)}.")
+    return bool(value)
+
+
+def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
+    """A whole number from ``low`` up to the limit ``high``. Floats such as 1e8 are taken."""
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or int(value) < low:
+        raise InputError(f"{name} must be a whole number of at least {low}, not {shown(value)}.")
+    if high is not None and int(value) > high:
+        raise LimitError(f"{name} is {shown(value)}, above the limit of {high:,}.")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, ends: str = "()") -> float:
+    """A finite number in an interval; ``ends`` says which ends belong to it, as in ``"(]"``."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 10**308:
+        x = float(value)
+        if (low < x or (ends[0] == "[" and x == low)) and (x < high or (ends[1] == "]" and x == high)):
+            return x
+    interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
+    raise InputError(f"{name} must be a finite number in {interval}, not {shown(value)}.")
+
+
+def array(name: str, values: Any, ndim: int, *, nonnegative: bool = False) -> Floats:
+    """A fresh, non-empty array of finite real numbers."""
+    shape = {1: "a flat list", 2: "a table with rows of equal length"}.get(ndim, f"a {ndim}-axis array")
+    try:
+        raw = np.asarray(values)
+        if raw.size > MAX_TABLE:
+            raise LimitError(f"{name} has {raw.size:,} entries, above the limit of {MAX_TABLE:,}.")
+        if raw.dtype.kind not in "biufO":
+            raise TypeError
+        result = raw.astype(np.float64)
+    except LimitError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be {shape} of real numbers, not {shown(values)}.") from None
+    if result.ndim != ndim or result.size == 0:
+        raise InputError(f"{name} must be {shape}, and not empty; its shape is {result.shape}.")
+    bad = ~np.isfinite(result) | (nonnegative & (result < 0))
+    if bad.any():
+        where = [int(i) for i in np.argwhere(bad)[0]]
+        need = "finite and not negative" if nonnegative else "finite"
+        raise InputError(f"{name}{where} is {result[tuple(where)]:g}; every entry must be {need}.")
+    return result
+
+
+def qubit_list(name: str, values: Any, width: int) -> tuple[int, ...]:
+    """Distinct qubit indices of a circuit with ``width`` qubits."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list of qubit indices, not {shown(values)}.")
+    indices = tuple(integer(f"Each qubit of {name}", value, low=0) for value in values)
+    if any(index >= width for index in indices):
+        raise InputError(f"{name} names qubit {max(indices)}, but the circuit has only {width} qubits.")
+    if len(set(indices)) < len(indices):
+        raise InputError(f"{name} names a qubit twice: {listed(indices, 20)}.")
+    return indices
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """The random generator for a ``seed`` argument."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    return np.random.default_rng(integer("seed", seed, low=0))
+
+
+def text(name: str, value: Any) -> str:
+    """A string that is not empty."""
+    if not isinstance(value, str) or not value:
+        raise InputError(f"{name} must be text, not {shown(value)}.")
+    return value

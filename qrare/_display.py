@@ -1,0 +1,113 @@
+"""Plain-text and notebook views of results, in which users' text stays text."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+MOST_ROWS = 20
+
+
+def plain(text: object) -> str:
+    """Text with its control characters spelled out, so that a terminal cannot act on them."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def label_text(label: object) -> str:
+    """An outcome's name on one line; a path reads as its states with spaces between."""
+    if isinstance(label, tuple):
+        parts = [label_text(part) for part in label]
+        return (", " if any(" " in part for part in parts) else " ").join(parts)
+    return plain(label)
+
+
+def figure(value: object) -> str:
+    """A value as a person would write it in a table."""
+    if value is None:
+        return "unknown"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}" if abs(value) < 10**15 else from_log(math.log(value))
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.6g}"
+    return label_text(value)
+
+
+def from_log(logarithm: float) -> str:
+    """``exp(logarithm)`` as text, also where no float can hold it."""
+    if abs(logarithm) < 690 or math.isinf(logarithm):
+        return f"{math.exp(logarithm):.6g}"
+    exponent = math.floor(logarithm / math.log(10))
+    return f"{math.exp(logarithm - exponent * math.log(10)):.6g}e{exponent:+d}"
+
+
+def duration(seconds: float) -> str:
+    """A span of time in its natural unit."""
+    units = ((3.156e7, "years"), (86400, "days"), (3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"))
+    size, name = next((unit for unit in units if seconds >= 2 * unit[0]), (1e-6, "us"))
+    return f"{seconds / size:.3g} {name}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under a header. Only the first ``MOST_ROWS`` are shown."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    def cells(self, most: int = MOST_ROWS) -> list[list[str]]:
+        lines = [[plain(name) for name in self.header]]
+        lines += [[figure(cell) for cell in row] for row in self.rows[:most]]
+        if len(self.rows) > most:
+            lines.append([f"... {len(self.rows) - most:,} more"] + [""] * (len(self.header) - 1))
+        return lines
+
+
+@dataclass(frozen=True)
+class View:
+    """A title, named figures and tables."""
+
+    title: str
+    facts: Sequence[tuple[str, object]]
+    tables: Sequence[Table] = field(default_factory=tuple)
+
+    def text(self, most: int = MOST_ROWS) -> str:
+        width = max((len(name) for name, _ in self.facts), default=0)
+        lines = [plain(self.title)] + [f"  {name:<{width}}  {figure(value)}" for name, value in self.facts]
+        for table in self.tables:
+            cells = table.cells(most)
+            widths = [max(map(len, column)) for column in zip(*cells)]
+            lines.append("")
+            for first, *rest in cells:
+                padded = [first.ljust(widths[0])] + [cell.rjust(w) for cell, w in zip(rest, widths[1:])]
+                lines.append(("  " + "  ".join(padded)).rstrip())
+        return "\n".join(lines)
+
+    def html(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            inner = "".join(f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in cells)
+            return f"<tr>{inner}</tr>"
+
+        bodies = ["".join(row([name, figure(value)], "td") for name, value in self.facts)]
+        for table in self.tables:
+            head, *rest = table.cells()
+            bodies.append(row(head, "th") + "".join(row(cells, "td") for cells in rest))
+        tables = "".join(f"<table>{body}</table>" for body in bodies)
+        # The classes stop MathJax from reading a "$" in a label as a formula.
+        return f'<div class="tex2jax_ignore mathjax_ignore"><b>{html.escape(plain(self.title))}</b>{tables}</div>'
+
+
+class Printable:
+    """Gives a result its text and notebook forms, from one ``_view``."""
+
+    def _view(self) -> View:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._view().text()
+
+    def _repr_html_(self) -> str:
+        return self._view().html()

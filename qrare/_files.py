@@ -1,0 +1,122 @@
+"""Write files so that a crash never leaves half of one, and read versioned TOML."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import tomllib
+import uuid
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from qrare._checks import listed, shown, suggestion
+from qrare.errors import MAX_FILE_BYTES, InputError, LimitError
+
+PathLike = str | os.PathLike[str]
+
+
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"Expected the path of a file, not {shown(path)}.")
+    return Path(os.path.expanduser(path))
+
+
+def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
+    file = as_path(path)
+    try:
+        size = file.stat().st_size
+        with file.open("rb") as stream:
+            data = b"" if size > limit else stream.read(limit + 1 if not file.is_file() else -1)
+    except FileNotFoundError:
+        near = suggestion(file.name, [p.name for p in file.parent.glob("*")])
+        raise InputError(f"There is no file {shown(str(file), 200)}.{near}") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {shown(str(file), 200)}: {error.strerror}.") from None
+    if max(size, len(data)) > limit:
+        raise LimitError(f"{file.name} is larger than {limit >> 20} MiB, which is the limit for such a file.")
+    return data
+
+
+def decode(data: bytes, name: str) -> str:
+    """Text in UTF-8, UTF-16 or UTF-32, with or without a mark, or else in Windows-1252; with plain newlines."""
+    head = data[:4096]
+    if head.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
+        encodings = ["utf-32"]
+    elif head.startswith((b"\xff\xfe", b"\xfe\xff")):
+        encodings = ["utf-16"]
+    elif head.count(0) > len(head) / 4:
+        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        with contextlib.suppress(UnicodeDecodeError):
+            text = data.decode(encoding).rstrip("\0\x1a")
+            if "\0" not in text:
+                return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252. Save it as CSV in UTF-8.")
+
+
+def read_toml(path: PathLike, what: str, keys: Collection[str], version: int) -> dict[str, Any]:
+    """A TOML file with only known keys, in any letter case and with dashes or underscores."""
+    name = as_path(path).name
+    try:
+        table = tomllib.loads(decode(read_bytes(path, 1 << 24), name))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{name} is not valid TOML: {error}.") from None
+    written = next((value for key, value in table.items() if key.lower() == "version"), 1)
+    check_version(name, what, written, version)
+    known = known_keys(table, [*keys, "version"], f"the {what} {name}")
+    known.pop("version", None)
+    return known
+
+
+def check_version(name: str, what: str, written: object, newest: int) -> None:
+    if isinstance(written, bool) or not isinstance(written, int) or not 1 <= written <= newest:
+        raise InputError(
+            f"{name} is a {what} of format version {shown(written)}, and this qrare reads up to version "
+            f"{newest}. Upgrade qrare."
+        )
+
+
+def known_keys(table: object, keys: Collection[str], where: str) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"Expected a table of keys in {where}, not {shown(table)}.")
+    result = {}
+    for key, value in table.items():
+        plain = str(key).strip().lower().replace("-", "_")
+        if plain not in keys:
+            hint = suggestion(plain, keys) or f" The keys are {listed(sorted(keys), 40)}."
+            raise InputError(f"Unknown key {shown(key)} in {where}.{hint}")
+        if plain in result:
+            raise InputError(f"The key {shown(plain)} occurs twice in {where}.")
+        result[plain] = value
+    return result
+
+
+def check_writable(path: PathLike) -> Path:
+    """Refuse a path that cannot be written, before the work that would fill it."""
+    file = as_path(path)
+    if file.is_dir() or not file.parent.is_dir() or not os.access(file if file.exists() else file.parent, os.W_OK):
+        raise InputError(f"Cannot write {shown(str(file), 200)}: give a file in a folder that exists and is writable.")
+    return file
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A temporary file that takes the place of ``path`` once it is whole and on disk."""
+    file = check_writable(path)
+    if file.exists() and not file.is_file():  # a pipe or a device
+        yield file
+        return
+    file = file.resolve()
+    temporary = file.with_name(f".{uuid.uuid4().hex}{file.suffix}.part")
+    try:
+        yield temporary
+        with temporary.open("r+b") as stream:
+            os.fsync(stream.fileno())
+        os.replace(temporary, file)
+    except OSError as error:
+        raise InputError(f"Cannot write {shown(str(file), 200)}: {error.strerror}.") from None
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Rare-event sampling, after Guo, Huang, Wang, Thompson, Rebentrost, Gu and Yang (2026)."""

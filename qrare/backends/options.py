@@ -1,0 +1,49 @@
+"""The options of a submission, which a profile can hold too."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from qrare import _checks, _files
+
+
+@dataclass(frozen=True)
+class Options:
+    """How a job is sent, and the limits that are checked first. ``docs/hardware.md`` describes each."""
+
+    mode: str = "job"
+    dynamical_decoupling: bool | str = False
+    twirling: bool = False
+    account: str | None = None
+    key: str | None = None
+    max_qpu_seconds: float = 3 * 3600
+    min_fidelity: float = 0.01
+    max_shots: int = 10**7
+    max_two_qubit_gates: int = 5 * 10**6
+    max_rz_gates: int = 3 * 10**7
+    max_sx_gates: int = 2 * 10**7
+    max_control_instructions: int = 26_800_000
+    max_payload_bytes: int = 50 * 10**6
+    network_timeout: float = 120.0
+    poll_interval: float = 5.0
+
+    def __post_init__(self) -> None:
+        _checks.choice("mode", self.mode, ("job", "batch"))
+        if not isinstance(self.dynamical_decoupling, bool):
+            _checks.choice("dynamical_decoupling", self.dynamical_decoupling, ("XX", "XpXm", "XY4"))
+        _checks.flag("twirling", self.twirling)
+        _checks.number("min_fidelity", self.min_fidelity, 0, 1, "[)")
+        for name in ("account", "key"):
+            if getattr(self, name) is not None:
+                _checks.text(name, getattr(self, name))
+        for name in ("max_qpu_seconds", "network_timeout", "poll_interval"):
+            _checks.number(name, getattr(self, name), 0)
+        for field in fields(self):
+            if field.type == "int":
+                object.__setattr__(self, field.name, _checks.integer(field.name, getattr(self, field.name)))
+
+    def updated(self, changes: Mapping[str, Any] | None) -> Options:
+        known = _files.known_keys({} if changes is None else changes, [f.name for f in fields(self)], "the options")
+        return Options(**(vars(self) | known))

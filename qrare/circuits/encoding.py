@@ -1,0 +1,99 @@
+"""Block encodings whose singular values are a sampler's amplitudes, ``sqrt(P(x))``."""
+
+from __future__ import annotations
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qrare import _checks
+from qrare.circuits.gate import Part
+from qrare.circuits.multiplexer import Multiplexer, rotate
+from qrare.circuits.projected import ProjectedUnitary
+from qrare.circuits.projector import ProjectorPhase
+from qrare.circuits.registers import blank
+from qrare.circuits.sampler import SamplerCircuit, require_sampler
+from qrare.errors import InputError
+
+COPY = "copy"
+
+
+def block_encoding(sampler: SamplerCircuit, *, hermitian: bool = False) -> ProjectedUnitary:
+    """A block that multiplies each basis state ``|x>`` by ``sqrt(P(x))``, in size.
+
+    The outcome qubits come first, then a work register as wide as the sampler. The sampler runs
+    once on the work register, ``x`` is added to its outcome, and the block is where that leaves
+    zero. Junk and complex amplitudes do no harm. A herald must read zero as well, which scales
+    every singular value by the square root of its probability.
+
+    Args:
+        sampler: Gives P.
+        hermitian: Build the encoding of Rattew and Rebentrost (arXiv:2309.09839) instead, as Guo
+            et al. do. It makes four controlled queries, takes no junk and no herald, and its
+            block is the real part of the amplitudes.
+    """
+    sampler = require_sampler(sampler)
+    if _checks.flag("hermitian", hermitian):
+        return _hermitian(sampler)
+    size = len(sampler.outcome_qubits)
+    circuit = blank(system=size, work=sampler.num_qubits)
+    work = range(size, circuit.num_qubits)
+    twins = [work[qubit] for qubit in sampler.outcome_qubits]
+    copy = QuantumCircuit(2 * size)
+    copy.cx(range(size), range(size, 2 * size))
+    circuit.append(sampler._query(), work)
+    circuit.append(Part(COPY, copy), [*range(size), *twins])
+    herald = [*twins, *(work[qubit] for qubit in sampler.herald_qubits)]
+    return ProjectedUnitary(circuit, inputs=work, herald=herald, outcome=range(size))
+
+
+def _hermitian(sampler: SamplerCircuit) -> ProjectedUnitary:
+    """``-W^-1 (G + G^-1)/2 W`` with ``G = W R W^-1 Z``. Both terms share ``W R W^-1``, so only Z is controlled."""
+    if sampler.junk_qubits or sampler.herald_qubits:
+        raise InputError(
+            "The Hermitian encoding needs a sampler with no junk and no herald, because it reads "
+            "amplitudes. The default encoding takes any sampler."
+        )
+    size = len(sampler.outcome_qubits)
+    circuit = blank(system=size, work=sampler.num_qubits, flag=1, average=1)
+    *work, flag, average = range(size, circuit.num_qubits)
+    copy = QuantumCircuit(2 * size + 1)
+    for qubit in range(size):
+        copy.ccx(2 * size, qubit, size + qubit)
+    w = circuit.copy()
+    w.h(flag)
+    w.x(flag)
+    w.append(Part(Part.QUERY, _controlled(sampler._circuit)), [*work, flag])
+    w.x(flag)
+    w.append(Part(COPY, copy), [*range(size), *(work[qubit] for qubit in sampler.outcome_qubits), flag])
+    w.h(flag)
+    circuit.h(average)
+    circuit.compose(w, inplace=True)
+    circuit.cz(average, flag)
+    circuit.compose(w.inverse(), inplace=True)
+    circuit.append(ProjectorPhase(len(work) + 1, np.pi / 2), [*work, flag])
+    circuit.global_phase -= np.pi / 2  # that phase is i (2 P - 1), and -R is 2 P - 1
+    circuit.compose(w, inplace=True)
+    circuit.z(flag)
+    circuit.cz(average, flag)
+    circuit.compose(w.inverse(), inplace=True)
+    circuit.h(average)
+    zeros = [*work, flag, average]
+    return ProjectedUnitary(circuit, inputs=zeros, herald=zeros, outcome=range(size))
+
+
+def _controlled(body: QuantumCircuit) -> QuantumCircuit:
+    """A circuit that makes the same state from zero if a new last qubit is 1, and else does nothing."""
+    control = body.num_qubits
+    circuit = QuantumCircuit(control + 1)
+    if body.global_phase:
+        circuit.p(body.global_phase, control)
+    for instruction in body.data:
+        gate, qubits = instruction.operation, [body.find_bit(qubit).index for qubit in instruction.qubits]
+        if isinstance(gate, Multiplexer):
+            angles = np.concatenate([np.zeros(len(gate.terms)), gate.angles()])
+            rotate(circuit, angles, qubits[0], [*qubits[1:], control], axis=gate.axis)
+        elif gate.num_qubits:
+            circuit.append(gate.control(1, annotated=False), [control, *qubits])
+        else:
+            circuit.p(gate.params[0], control)
+    return SamplerCircuit(circuit)._circuit

@@ -1,0 +1,151 @@
+"""Take in a circuit that someone else built: keep its unitary part, in gates that every layer knows.
+
+What comes out holds only Qiskit's standard gates, multi-controlled one-qubit gates and qrare's own
+gates. Library gates whose definitions lose small amplitudes are rebuilt here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import AnnotatedOperation, Barrier, ControlledGate, Delay, Measure, Operation, Reset
+from qiskit.circuit import library as lib
+from qiskit.quantum_info import Clifford, Operator, Statevector
+
+from qrare._checks import shown
+from qrare.circuits.gate import LazyGate
+from qrare.circuits.multiplexer import apply_phases, load_amplitudes, rotate
+from qrare.circuits.synthesis import apply_unitaries
+from qrare.errors import MAX_BLOCK_GATES, InputError, LimitError
+
+_CONTROLLABLE = (lib.XGate, lib.YGate, lib.ZGate, lib.HGate, lib.PhaseGate, lib.RXGate, lib.RYGate, lib.RZGate)
+_MAX_DENSE_QUBITS = 8
+
+
+def is_multi_controlled(gate: Operation) -> bool:
+    """Whether this is a plain one-qubit gate, with known angles, under two or more controls."""
+    return (
+        isinstance(gate, ControlledGate)
+        and gate.num_qubits == gate.num_ctrl_qubits + 1 > 2
+        and isinstance(gate.base_gate, _CONTROLLABLE)
+        and not gate.is_parameterized()
+    )
+
+
+def unitary_part(circuit: object, *, zeros: bool = True) -> QuantumCircuit:
+    """The circuit without barriers, leading resets and final measurements.
+
+    Args:
+        zeros: The circuit starts from all zeros. If not, no reset is a leading one.
+
+    Raises:
+        InputError: Some other step is not unitary. The message names it.
+    """
+    if not isinstance(circuit, QuantumCircuit):
+        raise InputError(f"Expected a QuantumCircuit, not {shown(circuit)}.")
+    if circuit.num_qubits == 0:
+        raise InputError("The circuit has no qubits.")
+    reader = _Reader(circuit, zeros)
+    reader.read(circuit, range(circuit.num_qubits))
+    return reader.result
+
+
+def require_bound(circuit: QuantumCircuit) -> None:
+    if circuit.num_parameters:
+        names = ", ".join(parameter.name for parameter in circuit.parameters[:6])
+        raise InputError(f"The circuit has unbound parameters ({names}). Bind them with assign_parameters first.")
+
+
+class _Reader:
+    def __init__(self, circuit: QuantumCircuit, zeros: bool) -> None:
+        self.result = QuantumCircuit(list(circuit.qubits), *circuit.qregs, name=circuit.name)
+        self._touched: set[int] = set() if zeros else set(range(circuit.num_qubits))
+        self._measured: set[int] = set()
+        self._read = 0
+
+    def read(self, circuit: QuantumCircuit, wires: Sequence[int]) -> None:
+        self.result.global_phase += circuit.global_phase
+        index = dict(zip(circuit.qubits, wires))
+        self._read += len(circuit.data) + 1
+        if self._read > MAX_BLOCK_GATES:
+            raise LimitError(f"The circuit is above the limit of {MAX_BLOCK_GATES:,} gates.")
+        for instruction in circuit.data:
+            gate, qubits = instruction.operation, [index[qubit] for qubit in instruction.qubits]
+            if isinstance(gate, Barrier | Delay):
+                continue
+            if isinstance(gate, Measure):
+                self._measured.update(qubits)
+            elif instruction.is_control_flow():
+                raise InputError(f"The circuit has a {gate.name!r} step, which is not unitary. Write it as gates.")
+            elif self._measured.intersection(qubits):
+                raise InputError(
+                    f"The circuit has a 'measure' in its middle: {shown(gate.name)} acts on qubit "
+                    f"{min(self._measured.intersection(qubits))} after it. Only final measurements can be "
+                    "dropped; defer this one to the end."
+                )
+            elif isinstance(gate, Reset | lib.Initialize) and self._touched.intersection(qubits):
+                raise InputError(
+                    f"The circuit has a {gate.name!r} on qubit {min(self._touched.intersection(qubits))} after "
+                    "other gates, which is not unitary. Use a fresh qubit instead."
+                )
+            elif instruction.is_standard_gate() or isinstance(gate, LazyGate):
+                self._keep(gate, qubits)
+            elif not isinstance(gate, Reset):
+                self._rebuild(gate, qubits)
+
+    def _keep(self, gate: Operation, qubits: list[int]) -> None:
+        self._touched.update(qubits)
+        self.result.append(gate, qubits, copy=False)
+
+    def _rebuild(self, gate: Operation, qubits: list[int]) -> None:
+        if is_multi_controlled(gate):
+            flipped = [q for bit, q in enumerate(qubits[:-1]) if not gate.ctrl_state >> bit & 1]
+            for qubit in flipped:
+                self.result.x(qubit)
+            self._keep(gate.base_gate.control(gate.num_ctrl_qubits, annotated=False) if flipped else gate, qubits)
+            for qubit in flipped:
+                self.result.x(qubit)
+            return
+        exact = _exact_form(gate, fresh=not self._touched.intersection(qubits))
+        definition = exact if exact is not None else getattr(gate, "definition", None)
+        if definition is None:
+            raise InputError(
+                f"The circuit has a {shown(gate.name)} step that is not unitary, or has no definition. "
+                "Remove it, or write it as gates."
+            )
+        self.read(definition, qubits)
+
+
+def _exact_form(gate: Operation, fresh: bool) -> QuantumCircuit | None:
+    """Our own circuit for a library gate, where Qiskit's has none or would round."""
+    circuit, qubits = QuantumCircuit(gate.num_qubits), list(range(gate.num_qubits))
+    if isinstance(gate, lib.Initialize):
+        circuit.append(gate.definition.data[-1].operation, qubits)
+    elif isinstance(gate, lib.StatePreparation) and fresh and gate.name == "state_preparation":
+        if len(gate.params) != 1 << gate.num_qubits:  # given as a label or an integer
+            return None
+        state = Statevector(gate.params).data
+        real = not state.imag.any()
+        load_amplitudes(circuit, (state.real if real else np.abs(state))[None], qubits)
+        if not real:
+            apply_phases(circuit, np.angle(state), qubits)
+    elif isinstance(gate, lib.UCRYGate | lib.UCRZGate):
+        rotate(circuit, np.array(gate.params, float), 0, qubits[1:], axis=gate.rot_axes.lower())
+    elif isinstance(gate, lib.DiagonalGate):
+        apply_phases(circuit, np.angle(np.array(gate.params, complex)), qubits)
+    elif isinstance(gate, lib.UnitaryGate):
+        if gate.num_qubits > _MAX_DENSE_QUBITS:
+            raise LimitError(f"A dense unitary on {gate.num_qubits} qubits is above the limit of {_MAX_DENSE_QUBITS}.")
+        if gate.num_qubits <= 4 and np.abs(Operator(gate.definition).data - gate.to_matrix()).max() < 1e-13:
+            return None
+        apply_unitaries(circuit, gate.to_matrix()[None], qubits)
+    elif isinstance(gate, Clifford):
+        return gate.to_circuit()
+    elif isinstance(gate, AnnotatedOperation):
+        circuit.append(gate, qubits)
+        return transpile(circuit, basis_gates=["u", "cx"], optimization_level=0, qubits_initially_zero=False)
+    else:
+        return None
+    return circuit

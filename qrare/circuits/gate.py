@@ -1,0 +1,66 @@
+"""The bases of qrare's own gates, which stay whole until someone asks for their definition."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+
+
+class LazyGate(Gate):
+    """Inverts and compares without building its definition."""
+
+    def _inverted(self) -> Self:
+        raise NotImplementedError
+
+    def _identity(self) -> tuple[Any, ...]:
+        raise NotImplementedError
+
+    def inverse(self, annotated: bool = False) -> Self:
+        return self._inverted()
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._identity() == other._identity()
+
+    __hash__ = None  # type: ignore[assignment]
+
+
+class Composite(LazyGate):
+    """A gate around a circuit, whose parameters are the gate's own."""
+
+    def __init__(self, name: str, width: int, body: QuantumCircuit, label: str | None = None) -> None:
+        super().__init__(name, width, list(body.parameters), label=label)
+        self._body = body
+
+    @property
+    def body(self) -> QuantumCircuit:
+        """The circuit, with whatever values have been given to the gate's parameters."""
+        if list(self._body.parameters) == list(self.params):
+            return self._body
+        return self._body.assign_parameters(list(self.params))
+
+
+class Part(Composite):
+    """A named stretch of a circuit. Resources are broken down by these names.
+
+    Each use of a part named ``QUERY`` counts as one query, and each use of one named ``SIGNAL`` as
+    one signal call. Where parts nest, the outermost takes the gates.
+    """
+
+    QUERY = "sampler"
+    SIGNAL = "signal"
+
+    def __init__(self, part: str, body: QuantumCircuit, inverted: bool = False) -> None:
+        super().__init__(part.replace(" ", "_") + "_dg" * inverted, body.num_qubits, body)
+        self.part = part
+        self._is_inverse = inverted
+
+    def _define(self) -> None:
+        self.definition = self.body.copy()
+
+    def _inverted(self) -> Part:
+        return Part(self.part, self.body.inverse(), not self._is_inverse)
+
+    def _identity(self) -> tuple[Any, ...]:
+        return (self.name, self.body)

@@ -1,0 +1,134 @@
+"""Uniformly controlled rotations that keep small angles, and the state trees built from them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qrare._checks import Floats
+from qrare.circuits import parity
+from qrare.circuits.gate import LazyGate
+from qrare.circuits.parity import Step
+from qrare.errors import MAX_BLOCK_GATES, LimitError
+
+
+class Multiplexer(LazyGate):
+    """A rotation of qubit 0 whose angle is chosen by the other qubits, the first the lowest bit.
+
+    Args:
+        terms: The Walsh coefficients of the angle.
+        axis: ``"y"`` or ``"z"``.
+        fresh: The target starts at zero, where a Z does nothing. The network then begins at its
+            first term, and the gate is the rotation after a Z on some values of the controls.
+    """
+
+    def __init__(self, terms: Floats, axis: str = "y", fresh: bool = False, inverted: bool = False) -> None:
+        super().__init__(f"mux_r{axis}" + "_dg" * inverted, len(terms).bit_length(), [])
+        self.terms, self.axis, self.fresh, self._is_inverse = terms, axis, fresh, inverted
+
+    @cached_property
+    def _masks(self) -> list[int]:
+        masks = np.flatnonzero(self.terms)
+        if 2 * len(masks) > MAX_BLOCK_GATES:
+            raise LimitError(
+                f"A rotation with {len(masks):,} terms is above the limit of {MAX_BLOCK_GATES:,} gates in "
+                "a block. Use fewer outcomes."
+            )
+        return parity.short_walk(masks.tolist())[::-1] or [0]
+
+    def steps(self) -> list[Step]:
+        terms = zip(self._masks, self.terms[self._masks].tolist())
+        steps = parity.walk(self.axis, terms, self._masks[0] if self.fresh else 0)
+        return parity.undone(steps) if self._is_inverse else steps
+
+    def angles(self) -> Floats:
+        return parity.hadamard(self.terms) * (-1 if self._is_inverse else 1)
+
+    def matrices(self) -> np.ndarray:
+        """The target's 2 x 2 matrix for each value of the controls."""
+        half = parity.hadamard(self.terms) / 2
+        cos, sin, zero = np.cos(half), np.sin(half), np.zeros(len(half))
+        if self.axis == "z":
+            entries = [cos - 1j * sin, zero, zero, cos + 1j * sin]
+        else:
+            odd = np.bitwise_count(np.arange(len(half)) & self._masks[0]) % 2 if self.fresh else zero
+            entries = [cos, -sin * (1 - 2.0 * odd), sin, cos * (1 - 2.0 * odd)]
+        matrices = np.stack(entries, axis=1).reshape(-1, 2, 2).astype(complex)
+        return matrices.conj().transpose(0, 2, 1) if self._is_inverse else matrices
+
+    def _define(self) -> None:
+        self.definition = parity.append_steps(QuantumCircuit(self.num_qubits), self.steps())
+
+    def _inverted(self) -> Multiplexer:
+        return Multiplexer(self.terms, self.axis, self.fresh, not self._is_inverse)
+
+    def _identity(self) -> tuple[Any, ...]:
+        return (self.name, self.fresh, self.terms.tobytes())
+
+
+def rotate(
+    circuit: QuantumCircuit,
+    angles: np.ndarray,
+    target: int,
+    controls: Sequence[int],
+    *,
+    axis: str = "y",
+    used: np.ndarray | None = None,
+    fresh: bool = False,
+) -> None:
+    """Append a multiplexed rotation, on only the controls that matter.
+
+    Args:
+        angles: One for each value of the controls. Parameter expressions give plain gates.
+        used: Which values of the controls can occur. The others may take any angle.
+    """
+    if angles.dtype == object:
+        terms = parity.hadamard(angles) / len(angles)
+        masks = parity.short_walk(range(len(angles)))[::-1]
+        steps = parity.walk(axis, zip(masks, terms[masks]), masks[0] if fresh else 0)
+        network = parity.append_steps(QuantumCircuit(len(controls) + 1), steps)
+        circuit.compose(network, [target, *controls], inplace=True)
+        return
+    terms = parity.walsh_terms(angles, used)
+    needed = int(np.bitwise_or.reduce(np.flatnonzero(terms), initial=0))
+    if needed:
+        kept = terms[np.arange(len(terms)) & ~needed == 0]
+        circuit.append(Multiplexer(kept, axis, fresh), [target, *(controls[b] for b in parity.bits_of(needed))])
+    elif terms[0]:
+        getattr(circuit, f"r{axis}")(float(terms[0]), target)
+
+
+def load_amplitudes(
+    circuit: QuantumCircuit,
+    amplitudes: Floats,
+    targets: Sequence[int],
+    controls: Sequence[int] = (),
+    used: np.ndarray | None = None,
+) -> None:
+    """Take ``targets`` from zero to a real state: row ``c`` of ``amplitudes`` when the controls hold ``c``.
+
+    Rows need no norm, and are padded with zeros. A row that is zero or not ``used`` gives any state.
+    """
+    table = np.zeros((1 << len(controls), 1 << len(targets)))
+    table[: amplitudes.shape[0], : amplitudes.shape[1]] = amplitudes
+    if used is not None:
+        table[: len(used)][~used] = 0
+    norms = [table.ravel()]
+    for _ in targets:
+        norms.append(np.hypot(norms[-1][0::2], norms[-1][1::2]))
+    for bit in reversed(range(len(targets))):
+        angles = 2 * np.arctan2(norms[bit][1::2], norms[bit][0::2])
+        above = [*targets[bit + 1 :], *controls]
+        rotate(circuit, angles, targets[bit], above, used=norms[bit + 1] > 0, fresh=True)
+
+
+def apply_phases(circuit: QuantumCircuit, phases: Floats, qubits: Sequence[int]) -> None:
+    """Multiply each basis state ``j`` of ``qubits`` by ``exp(i phases[j])``."""
+    for position, qubit in enumerate(qubits):
+        rotate(circuit, phases[1::2] - phases[0::2], qubit, qubits[position + 1 :], axis="z")
+        phases = (phases[1::2] + phases[0::2]) / 2
+    circuit.global_phase += float(phases[0])

@@ -1,0 +1,41 @@
+"""The phase on "these qubits are all zero", from which every reflection here is made."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from qrare.circuits.gate import LazyGate
+
+
+class ProjectorPhase(LazyGate):
+    """``exp(i angle (2 P - 1))``, where ``P`` projects the first ``size`` qubits onto zero.
+
+    A ``signed`` phase has one more qubit, the signal, whose Z multiplies the exponent.
+    """
+
+    def __init__(self, size: int, angle: float, signed: bool = False) -> None:
+        super().__init__("signed_zero_phase" if signed else "zero_phase", size + signed, [angle])
+        self.size, self.signed = size, signed
+
+    def _define(self) -> None:
+        circuit, angle, zeros = QuantumCircuit(self.num_qubits), self.params[0], list(range(self.size))
+        circuit.x(zeros)
+        if self.signed:
+            circuit.mcx(zeros, self.size)
+            circuit.rz(2 * angle, self.size)
+            circuit.mcx(zeros, self.size)
+        elif self.size == 1:
+            circuit.rz(2 * angle, 0)
+        else:
+            circuit.mcp(2 * angle, zeros[:-1], zeros[-1])
+            circuit.global_phase = -angle
+        circuit.x(zeros)
+        self.definition = circuit
+
+    def _inverted(self) -> ProjectorPhase:
+        return ProjectorPhase(self.size, -self.params[0], self.signed)
+
+    def _identity(self) -> tuple[Any, ...]:
+        return (self.name, self.size, self.params[0])

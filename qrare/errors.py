@@ -1,0 +1,52 @@
+"""The exceptions that qrare raises on purpose, and the limits behind some of them."""
+
+MAX_FILE_BYTES = 1 << 28
+"""Largest data file that is read."""
+MAX_STATES = 4096
+"""Largest alphabet of a chain."""
+MAX_ORDER = 20
+"""Longest memory of a chain."""
+MAX_TABLE = 1 << 24
+"""Most entries in a transition matrix, a distribution or a table of outcomes."""
+MAX_STATIONARY_STATES = 8192
+"""Most recurrent states for which a stationary law is solved."""
+MAX_LENGTH = 10_000
+"""Longest path."""
+MAX_DEGREE = 10**12
+"""Highest filter degree that is planned and counted."""
+MAX_SOLVED_DEGREE = 1 << 20
+"""Highest degree whose phases are solved, which running and compiling need."""
+MAX_GATES = 50_000_000
+"""Most gates in an unrolled circuit."""
+MAX_BLOCK_GATES = 2_000_000
+"""Most gates in the distinct blocks of a circuit, each counted once."""
+MAX_SHOTS = 10**9
+"""Most shots in one run."""
+MAX_RUN_SECONDS = 3600.0
+"""Longest estimated simulation that starts without ``force``."""
+MIN_RARE_MASS = 1e-200
+"""Smallest rare mass that is planned for."""
+
+
+class QrareError(Exception):
+    """Base of every error that qrare raises on purpose."""
+
+
+class InputError(QrareError, ValueError):
+    """An argument or a file is wrong. The message names the cause and the way out."""
+
+
+class LimitError(InputError):
+    """The job is larger than a stated limit, this machine or the device allows."""
+
+
+class SolverError(QrareError):
+    """A numerical method did not reach the accuracy that it promises."""
+
+
+class BackendError(QrareError):
+    """A simulator, a device or the service in front of it failed."""
+
+
+class QrareWarning(UserWarning):
+    """Input was repaired or completed by a stated rule."""

@@ -1,0 +1,1 @@
+"""Distributions, chains, their spectra and entropy."""

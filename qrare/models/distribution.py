@@ -1,0 +1,49 @@
+"""A distribution given outcome by outcome."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from qrare import _checks
+from qrare._checks import Floats
+from qrare._display import Printable, Table, View
+from qrare.errors import InputError
+from qrare.models.labels import bits_for, clean_labels
+
+
+class Distribution(Printable):
+    """Probabilities over labelled outcomes. Outcome ``i`` is the integer ``i`` on the qubits.
+
+    Args:
+        weights: Probabilities or counts; they are divided by their sum. A mapping or a pandas
+            series brings its own labels.
+        labels: A name for each outcome. The default is 0 to N-1.
+    """
+
+    def __init__(self, weights: Any, labels: Iterable[object] | None = None) -> None:
+        if isinstance(weights, Mapping):
+            labels = weights.keys() if labels is None else labels
+            weights = list(weights.values())
+        elif labels is None and hasattr(weights, "to_numpy") and hasattr(weights, "index"):
+            labels = weights.index
+        values = _checks.array("weights", weights, 1, nonnegative=True)
+        if not values.any():
+            raise InputError("All weights are zero; at least one must be positive.")
+        values = np.ldexp(values, -np.frexp(values.max())[1])
+        self.probabilities: Floats = values / values.sum()
+        self.probabilities.flags.writeable = False
+        self.labels = clean_labels("labels", labels, len(values))
+
+    @property
+    def num_qubits(self) -> int:
+        """Qubits that hold one outcome."""
+        return bits_for(len(self.probabilities))
+
+    def _view(self) -> View:
+        likeliest = np.argsort(-self.probabilities, kind="stable")[:10]
+        rows = [(self.labels[i], float(self.probabilities[i])) for i in likeliest]
+        facts = [("outcomes", len(self.labels)), ("qubits", self.num_qubits)]
+        return View("Distribution", facts, [Table(("likeliest", "probability"), rows)])

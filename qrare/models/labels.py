@@ -1,0 +1,57 @@
+"""Names of states and outcomes. They are JSON data, so that a job record can hold them."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from qrare._checks import listed, shown, suggestion
+from qrare.errors import InputError
+
+Label = Any
+
+
+def clean_label(label: object) -> Label:
+    """A string, a finite number or a tuple of those, as plain Python values."""
+    if isinstance(label, np.generic):
+        label = label.item()
+    if isinstance(label, tuple | list):
+        return tuple(clean_label(part) for part in label)
+    if isinstance(label, str | int) or (isinstance(label, float) and math.isfinite(label)):
+        return label
+    raise InputError(f"A label must be text, a finite number or a tuple of those, not {shown(label)}.")
+
+
+def clean_labels(name: str, labels: Iterable[object] | None, size: int) -> Sequence[Label]:
+    """``size`` distinct labels; by default 0 to ``size - 1``."""
+    if labels is None:
+        return range(size)
+    if not isinstance(labels, Iterable):
+        raise InputError(f"{name} must be a list of {size} names, not {shown(labels)}.")
+    cleaned = labels if isinstance(labels, range) else tuple(clean_label(label) for label in labels)
+    if len(cleaned) != size:
+        raise InputError(f"{name} has {len(cleaned)} names, but {size} are needed.")
+    if not isinstance(cleaned, range) and len(set(cleaned)) < size:
+        twice = [label for label, count in Counter(cleaned).items() if count > 1]
+        raise InputError(f"{name} must be distinct, but these occur twice: {listed(twice)}.")
+    return cleaned
+
+
+def index_of(name: str, label: object, labels: Sequence[Label]) -> int:
+    """The position of a label. The text "3" also finds the number 3, as typed on a command line."""
+    wanted = clean_label(label)
+    if wanted in labels:
+        return labels.index(wanted)
+    texts = [str(known) for known in labels]
+    if texts.count(str(wanted)) == 1:
+        return texts.index(str(wanted))
+    raise InputError(f"Unknown {name} {shown(label)}. The states are {listed(labels)}.{suggestion(label, labels)}")
+
+
+def bits_for(size: int) -> int:
+    """Qubits that hold ``size`` codes; never fewer than one."""
+    return max(1, (size - 1).bit_length())

@@ -1,0 +1,165 @@
+"""The spectrum of a chain's paths by dynamic programming, with no table of paths.
+
+Levels are kept exactly while there are few of them. Beyond that they are binned on a lattice of
+surprisal, and each bin carries the mean and variance of what was rounded away.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qrare._checks import Floats
+from qrare.errors import LimitError
+from qrare.models.paths import ChainPaths
+from qrare.models.spectrum import TIE, Spectrum, starts_level, surprisal_of
+
+_EXACT_ENTRIES = 1 << 20  # in one step
+_EXACT_WORK = 5_000_000  # in all steps
+_FIRST_BINS = 1 << 12
+_LATTICE_CELLS = 1 << 23  # contexts times bins
+_LATTICE_WORK = 6e9  # transitions times bins, over all steps
+_MAX_TRANSITIONS = 3_000_000  # over all steps
+
+
+@dataclass(frozen=True)
+class Site:
+    """One step of a path: the surprisal of each transition, and its chance of being drawn."""
+
+    cost: Floats
+    weight: Floats
+
+
+class PathSums:
+    """Sums of local surprisals along the paths of a chain.
+
+    Args:
+        paths: They define the surprisal.
+        drawn: The paths that are drawn, if they are other ones.
+        impossible: The surprisal given to a transition that ``paths`` never makes.
+    """
+
+    def __init__(self, paths: ChainPaths, drawn: ChainPaths | None = None, impossible: float = math.inf) -> None:
+        made: dict[tuple[int, int], Site] = {}
+        self.sites: list[Site] = []
+        for table, weight in zip(paths._tables, (drawn or paths)._tables):
+            if (id(table), id(weight)) not in made:
+                rows = max(len(table), len(weight))
+                cost = np.where(table > 0, surprisal_of(table), impossible)
+                made[id(table), id(weight)] = Site(*(np.tile(t, (rows // len(t), 1)) for t in (cost, weight)))
+            self.sites.append(made[id(table), id(weight)])
+
+    def steps(self) -> Iterator[tuple[Site, int]]:
+        """Each site, with the number of contexts that the rest of the path tells apart."""
+        return zip(self.sites, [len(site.cost) for site in self.sites[1:]] + [1])
+
+    def _extremes(self, values: dict[int, Floats]) -> tuple[float, float]:
+        """The least and greatest sum of per-site ``values`` over the paths that can be drawn."""
+        ends = []
+        for sign in (1.0, -1.0):
+            best = np.zeros(1)
+            for site, contexts in self.steps():
+                usable = (site.weight > 0) & np.isfinite(site.cost)
+                steps = np.where(usable, sign * values[id(site)], math.inf) + best[:, None]
+                best = steps.reshape(-1, contexts).min(axis=0)
+            ends.append(sign * float(best[0]))
+        return ends[0], ends[1]
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The least and the greatest finite surprisal of a path that can be drawn."""
+        return self._extremes({id(site): site.cost for site in self.sites})
+
+    def spectra(self) -> Iterator[Spectrum]:
+        """The exact spectrum if it is small; otherwise ever finer binned ones, up to the limits."""
+        exact = self._exact()
+        if exact is not None:
+            yield exact
+            return
+        transitions = sum(int(np.count_nonzero(site.weight)) for site in self.sites)
+        contexts = max(len(site.cost) for site in self.sites)
+        most = int(min(_LATTICE_CELLS / contexts, _LATTICE_WORK / transitions, 1 << 20))
+        if transitions > _MAX_TRANSITIONS or most < 256:
+            raise LimitError(
+                f"These paths take {transitions:,} transitions between {contexts:,} contexts, which is "
+                "above the limit for planning. Shorten the paths or lower the order."
+            )
+        bins = min(_FIRST_BINS, most)
+        while True:
+            yield self._binned(bins)
+            if bins == most:
+                return
+            bins = min(4 * bins, most)
+
+    def _exact(self) -> Spectrum | None:
+        context, level = np.zeros(1, np.int64), np.zeros(1)
+        mass, outcomes = np.ones(1), np.ones(1)
+        work = 0
+        for site, contexts in self.steps():
+            size = site.cost.shape[1]
+            entries = int(np.count_nonzero(site.weight, axis=1)[context].sum())
+            work += entries
+            if entries > _EXACT_ENTRIES or work > _EXACT_WORK or len(context) * size > 64 * _EXACT_ENTRIES:
+                return None
+            parent, symbol = np.nonzero((site.weight > 0)[context])
+            row = context[parent]
+            level, context = level[parent] + site.cost[row, symbol], (row * size + symbol) % contexts
+            order = np.lexsort((level, context))
+            level, context = level[order], context[order]
+            first = np.flatnonzero(starts_level(level) | (np.diff(context, prepend=-1) != 0))
+            mass = np.add.reduceat((mass[parent] * site.weight[row, symbol])[order], first)
+            outcomes = np.minimum(np.add.reduceat(outcomes[parent][order], first), 1e300)
+            level, context = level[first], context[first]
+        used = mass > 0
+        return Spectrum(level[used], mass[used], outcomes[used])
+
+    def _binned(self, bins: int) -> Spectrum:
+        low, high = self.span
+        width = max(high - low, TIE) / bins
+        finite = {id(site): np.where(np.isfinite(site.cost), site.cost, 0.0) for site in self.sites}
+        shifts = {key: np.rint(cost / width).astype(np.int64) for key, cost in finite.items()}
+        errors = {key: cost - width * shifts[key] for key, cost in finite.items()}
+        # For each context: its first bin, and three rows holding the moments 0, 1 and 2 of the error.
+        cells: dict[int, tuple[int, Floats]] = {0: (0, np.array([[1.0], [0.0], [0.0]]))}
+        never = 0.0
+        for site, contexts in self.steps():
+            arrivals: dict[int, list[tuple[int, Floats, Floats]]] = {}
+            for row, (offset, moments) in cells.items():
+                for symbol in np.flatnonzero(site.weight[row]).tolist():
+                    weight, e = site.weight[row, symbol], errors[id(site)][row, symbol]
+                    if math.isinf(site.cost[row, symbol]):
+                        never += weight * moments[0].sum()
+                        continue
+                    update = weight * np.array([[1, 0, 0], [e, 1, 0], [e * e, 2 * e, 1]])
+                    following = (row * site.cost.shape[1] + symbol) % contexts
+                    begin = offset + int(shifts[id(site)][row, symbol])
+                    arrivals.setdefault(following, []).append((begin, update, moments))
+            cells = {row: cell for row, parts in arrivals.items() if (cell := _gather(parts)) is not None}
+        offset, moments = cells.get(0, (0, np.zeros((3, 0))))
+        used = np.flatnonzero(moments[0] > 0)
+        mass, mean = moments[0, used], moments[1, used] / moments[0, used]
+        variance = moments[2, used] / mass - mean**2
+        spread = np.sqrt(np.where(variance > 1e-9 * (width**2 + mean**2), variance, 0.0))
+        level = np.maximum((offset + used) * width + mean, 0.0)
+        if never:
+            level, mass, spread = np.append(level, math.inf), np.append(mass, never), np.append(spread, 0.0)
+        least, greatest = self._extremes(errors)
+        order = np.argsort(level)
+        return Spectrum(level[order], mass[order], None, spread[order], greatest - least)
+
+
+def _gather(parts: list[tuple[int, Floats, Floats]]) -> tuple[int, Floats] | None:
+    """Add up shifted moments, and trim the ends whose mass has underflowed."""
+    low = min(begin for begin, _, _ in parts)
+    total = np.zeros((3, max(begin + moments.shape[1] for begin, _, moments in parts) - low))
+    for begin, update, moments in parts:
+        total[:, begin - low : begin - low + moments.shape[1]] += update @ moments
+    held = total[0] > 1e-280
+    if not held.any():
+        return None
+    first, last = int(held.argmax()), len(held) - int(held[::-1].argmax())
+    return low + first, total[:, first:last]

@@ -1,0 +1,94 @@
+"""The spectrum of a distribution: its distinct probabilities, and the mass at each.
+
+A filter sees nothing else of P, so planning never needs a table of outcomes.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qrare._checks import Floats
+
+TIE = 1e-9
+"""Probabilities within this relative distance of the threshold count as equal to it."""
+SAME = 1e-12
+"""Surprisals closer than this, relative to their size, are one level."""
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Levels of P, from the likeliest down.
+
+    Attributes:
+        surprisal: ``-ln P`` at each level, ascending; infinite where P is zero.
+        mass: The probability of drawing each level, under P or under the law that is drawn from.
+        outcomes: How many outcomes share each level. ``None`` for binned levels.
+        spread: The standard deviation of the surprisal within each binned level.
+        reach: No outcome lies farther than this from its level.
+    """
+
+    surprisal: Floats
+    mass: Floats
+    outcomes: Floats | None
+    spread: Floats | None = None
+    reach: float = 0.0
+
+    @classmethod
+    def of(cls, probabilities: Floats, drawn: Floats | None = None) -> Spectrum:
+        """The spectrum of a table; ``drawn`` is the law of the draws, if it is another one."""
+        mass = probabilities if drawn is None else drawn
+        used = mass > 0
+        return cls.merged(surprisal_of(probabilities[used]), mass[used], np.ones(int(used.sum())))
+
+    @classmethod
+    def merged(cls, surprisal: Floats, mass: Floats, outcomes: Floats) -> Spectrum:
+        """Sort levels and join those that differ only by round-off."""
+        order = np.argsort(surprisal, kind="stable")
+        ordered = surprisal[order]
+        first = np.flatnonzero(starts_level(ordered))
+        return cls(ordered[first], np.add.reduceat(mass[order], first), np.add.reduceat(outcomes[order], first))
+
+    def rare(self, cut: float) -> np.ndarray:
+        """Which levels are rare when the threshold is ``exp(-cut)``."""
+        return is_rare(self.surprisal, cut)
+
+    def rare_mass(self, cut: float) -> float:
+        return min(1.0, float(self.mass[self.rare(cut)].sum()))
+
+    def cut_for_mass(self, mass: float) -> float | None:
+        """The least surprisal whose rare set has at most this mass, if there is one."""
+        tail = np.append(np.cumsum(self.mass[::-1])[::-1], 0.0)
+        with_ties = tail[np.searchsorted(self.surprisal, self.surprisal - TIE)]
+        fitting = np.flatnonzero((with_ties <= mass * (1 + TIE)) & np.isfinite(self.surprisal))
+        return float(self.surprisal[fitting[0]]) if len(fitting) else None
+
+    def binning_error(self, cut: float) -> float:
+        """The TVD that binning may hide.
+
+        Cantelli's inequality bounds the share of each bin that lies across the threshold. That
+        mass is counted twice: once in the target, and once for the filter's slope at the edge.
+        """
+        if self.spread is None:
+            return 0.0
+        distance = np.abs(self.surprisal - cut + TIE)
+        near = (distance <= self.reach) & (self.spread > 0)
+        variance = self.spread[near] ** 2
+        crossing = float(self.mass[near] @ (variance / (variance + distance[near] ** 2)))
+        return 2 * crossing / self.rare_mass(cut) if crossing else 0.0
+
+
+def surprisal_of(probabilities: Floats) -> Floats:
+    """``-ln P``, infinite at zero."""
+    return -np.log(probabilities, out=np.full(probabilities.shape, -math.inf), where=probabilities > 0)
+
+
+def is_rare(surprisal: Floats, cut: float) -> np.ndarray:
+    return surprisal >= cut - TIE
+
+
+def starts_level(ordered: Floats) -> np.ndarray:
+    """Which of these ascending surprisals differ from the one before by more than round-off."""
+    return np.concatenate([[True], ordered[1:] > ordered[:-1] * (1 + SAME) + SAME])

@@ -1,0 +1,96 @@
+"""Even polynomials seen as low-pass filters.
+
+An even polynomial of degree ``d`` in ``x`` is a linear-phase filter of ``d + 1`` taps in the
+frequency ``w = 2 asin(x)``. Every angle in this package is such a frequency.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.special import erf
+
+from qrare._checks import Floats
+from qrare.errors import MAX_SOLVED_DEGREE
+from qrare.qsp import solvers
+from qrare.qsp.series import CosineSeries, chebyshev_coefficients
+
+PEAK = 0.999
+"""Filters are scaled to this height, a little under 1, where phases are quick to solve."""
+
+
+def frequency(amplitude: Floats | float) -> Floats:
+    return 2 * np.arcsin(np.minimum(amplitude, 1.0))
+
+
+class Filter:
+    """An even polynomial. Its coefficients and phases are worked out only when they are needed."""
+
+    kind: str
+    degree: int
+
+    def _taps(self) -> Floats:
+        """The coefficients of ``cos(k w)``."""
+        raise NotImplementedError
+
+    @cached_property
+    def series(self) -> CosineSeries:
+        solvers.check_solvable(self.degree)
+        return CosineSeries(self._taps())
+
+    def response(self, angles: Floats) -> Floats:
+        return self.series(angles)
+
+    def chebyshev(self) -> Floats:
+        coefficients = np.zeros(self.degree + 1)
+        coefficients[::2] = self.series.coefficients * (-1.0) ** np.arange(self.degree // 2 + 1)
+        return coefficients
+
+    @cached_property
+    def _phases(self) -> Floats:
+        return solvers.phases(self.chebyshev())
+
+    def phases(self) -> Floats:
+        return self._phases
+
+
+def to_peak(taps: Floats) -> Floats:
+    return taps * (PEAK / CosineSeries(taps).peak()[0])
+
+
+class TapFilter(Filter):
+    """A filter given by its taps, scaled to ``PEAK``."""
+
+    def __init__(self, taps: Floats, kind: str) -> None:
+        self.kind = kind
+        self.degree = 2 * (len(taps) - 1)
+        self._given = taps
+
+    def _taps(self) -> Floats:
+        return to_peak(self._given)
+
+
+class ErfFilter(Filter):
+    """The smoothed rectangle of Guo et al. (2026), cut off as a Chebyshev series."""
+
+    kind = "erf"
+
+    def __init__(self, degree: int, edge: float) -> None:
+        self.degree = degree
+        self._half_width = math.sin(edge / 2)
+
+    def _rectangle(self, x: Floats) -> Floats:
+        steepness = self.degree / 10
+        return 0.45 * (erf(steepness * (x + self._half_width)) - erf(steepness * (x - self._half_width)))
+
+    def _taps(self) -> Floats:
+        even = chebyshev_coefficients(self._rectangle, 2 * self.degree + 64)[: self.degree + 1 : 2]
+        return even * (-1.0) ** np.arange(len(even))
+
+    def response(self, angles: Floats) -> Floats:
+        # The terms that are cut off sum to about 1e-12, so the rectangle stands in for a long series.
+        if self.degree > MAX_SOLVED_DEGREE // 64:
+            return self._rectangle(np.sin(angles / 2))
+        return self.series(angles)
