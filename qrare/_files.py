@@ -97,8 +97,14 @@ def known_keys(table: object, keys: Collection[str], where: str) -> dict[str, An
 def check_writable(path: PathLike) -> Path:
     """Refuse a path that cannot be written, before the work that would fill it."""
     file = as_path(path)
-    if file.is_dir() or not file.parent.is_dir() or not os.access(file if file.exists() else file.parent, os.W_OK):
-        raise InputError(f"Cannot write {shown(str(file), 200)}: give a file in a folder that exists and is writable.")
+    if (
+        file.is_dir()
+        or not file.parent.is_dir()
+        or not os.access(file if file.exists() else file.parent, os.W_OK)
+    ):
+        raise InputError(
+            f"Cannot write {shown(str(file), 200)}: give a file in a folder that exists and is writable."
+        )
     return file
 
 

@@ -22,7 +22,14 @@ from qrare.backends.tape import Entry, Loop, Tape, runs, size, unroll
 from qrare.errors import MAX_GATES, MAX_RUN_SECONDS, BackendError, LimitError
 
 # Seconds for each amplitude and for each instruction, and bytes, as measured on two cores.
-_PER_AMPLITUDE = {"multiplexer": 8e-9, "diagonal": 3e-9, "cx": 5e-10, "cz": 3e-10, "mcp": 1e-10, "mcrz": 1e-10}
+_PER_AMPLITUDE = {
+    "multiplexer": 8e-9,
+    "diagonal": 3e-9,
+    "cx": 5e-10,
+    "cz": 3e-10,
+    "mcp": 1e-10,
+    "mcrz": 1e-10,
+}
 _OTHER_PER_AMPLITUDE = 1.5e-9
 _PER_INSTRUCTION = 1.5e-5
 _INSTRUCTION_BYTES = 1500
@@ -59,7 +66,9 @@ def estimated_seconds(tape: Tape, qubits: int, repeats: float = 1.0) -> float:
     """``repeats`` is how many state vectors go through the circuit."""
     seconds = 0.0
     for run, times in runs(tape):
-        work = sum(_PER_AMPLITUDE.get(entry.name, _OTHER_PER_AMPLITUDE) for entry in run) * (2.0**qubits + 500)
+        work = sum(_PER_AMPLITUDE.get(entry.name, _OTHER_PER_AMPLITUDE) for entry in run) * (
+            2.0**qubits + 500
+        )
         setup = sum(_PER_INSTRUCTION + 1e-6 * _entries_of(entry) for entry in run)
         seconds += times * (work * repeats + setup)
     return seconds
@@ -67,7 +76,9 @@ def estimated_seconds(tape: Tape, qubits: int, repeats: float = 1.0) -> float:
 
 def _check(tape: Tape, qubits: int, force: bool, repeats: float = 1.0) -> float:
     gates = size(tape)
-    held = sum(times * sum(_INSTRUCTION_BYTES + 60 * _entries_of(e) for e in run) for run, times in runs(tape))
+    held = sum(
+        times * sum(_INSTRUCTION_BYTES + 60 * _entries_of(e) for e in run) for run, times in runs(tape)
+    )
     what = f"This run has {figure(gates)} gates on {qubits} qubits"
     if gates > MAX_GATES or held + (16 << qubits) > available_bytes():
         raise LimitError(
@@ -76,14 +87,18 @@ def _check(tape: Tape, qubits: int, force: bool, repeats: float = 1.0) -> float:
         )
     seconds = estimated_seconds(tape, qubits, repeats)
     if seconds > MAX_RUN_SECONDS and not force:
-        raise LimitError(f"{what} and would take about {duration(seconds)}. Use force to run it anyway. {_ALTERNATIVES}")
+        raise LimitError(
+            f"{what} and would take about {duration(seconds)}. Use force to run it anyway. {_ALTERNATIVES}"
+        )
     return seconds
 
 
 def _execute(circuit: QuantumCircuit, shots: int, seconds: float, **options: Any) -> Any:
     from qiskit_aer import AerSimulator
 
-    with step(f"Simulating {len(circuit.data):,} gates on {circuit.num_qubits} qubits (about {duration(seconds)})"):
+    with step(
+        f"Simulating {len(circuit.data):,} gates on {circuit.num_qubits} qubits (about {duration(seconds)})"
+    ):
         result = AerSimulator(**options).run(circuit, shots=shots).result()
     if not result.success:
         raise BackendError(f"Aer could not run the circuit: {result.status}")
@@ -105,11 +120,15 @@ def _sample(
     while total.shots < shots:
         # Aer seeds shot i with seed + i, so seeds are drawn far apart.
         batch, seed = min(shots - total.shots, _SHOTS_AT_ONCE), int(rng.integers(1 << 62))
-        total += tally_counts(_execute(circuit, batch, seconds, seed_simulator=seed, **options)["counts"], len(registers[0]))
+        total += tally_counts(
+            _execute(circuit, batch, seconds, seed_simulator=seed, **options)["counts"], len(registers[0])
+        )
     return total
 
 
-def _native_circuit(circuit: QuantumCircuit, force: bool, repeats: float = 1.0) -> tuple[QuantumCircuit, float]:
+def _native_circuit(
+    circuit: QuantumCircuit, force: bool, repeats: float = 1.0
+) -> tuple[QuantumCircuit, float]:
     check_width(circuit.num_qubits)
     tape = native_tape(circuit)
     seconds = _check(tape, circuit.num_qubits, force, repeats)
@@ -131,7 +150,9 @@ def run_ideal(
     return _sample(native, registers, shots, rng, seconds, **_IDEAL)
 
 
-def exact_probabilities(circuit: QuantumCircuit, outcome: Sequence[int], herald: Sequence[int] = ()) -> Floats:
+def exact_probabilities(
+    circuit: QuantumCircuit, outcome: Sequence[int], herald: Sequence[int] = ()
+) -> Floats:
     """The chance of each outcome code together with a herald of zeros, from the state vector."""
     from qiskit_aer.library import SaveProbabilities
 
@@ -173,14 +194,20 @@ def _renumbered(tape: Tape, index: dict[int, int], done: dict[Loop, Loop]) -> Ta
             result.append([entry._replace(qubits=tuple([index[q] for q in entry.qubits])) for entry in item])
             continue
         if item not in done:
-            done[item] = Loop(_renumbered(item.body, index, done), item.times, item.schedule, item.columns, item.backwards)
+            done[item] = Loop(
+                _renumbered(item.body, index, done), item.times, item.schedule, item.columns, item.backwards
+            )
         result.append(done[item])
     return result
 
 
-def run_elsewhere(backend: Any, circuit: QuantumCircuit, outcome_bits: int, shots: int, rng: np.random.Generator) -> Tally:
+def run_elsewhere(
+    backend: Any, circuit: QuantumCircuit, outcome_bits: int, shots: int, rng: np.random.Generator
+) -> Tally:
     """Run a compiled circuit through a backend's own ``run``."""
-    seeded = {"seed_simulator": int(rng.integers(1 << 31))} if hasattr(backend.options, "seed_simulator") else {}
+    seeded = (
+        {"seed_simulator": int(rng.integers(1 << 31))} if hasattr(backend.options, "seed_simulator") else {}
+    )
     try:
         with step(f"Running on {backend.name}"):
             counts = backend.run(circuit, shots=shots, **seeded).result().get_counts()

@@ -55,7 +55,9 @@ class Basis:
     def __init__(self, names: Collection[str], entangler: Callable[[tuple[int, ...]], str | None]) -> None:
         euler = next((name for name, needs in _EULER_BASES.items() if needs <= set(names)), None)
         if euler is None:
-            raise InputError(f"The backend's one-qubit gates ({', '.join(sorted(names))}) cannot make every rotation.")
+            raise InputError(
+                f"The backend's one-qubit gates ({', '.join(sorted(names))}) cannot make every rotation."
+            )
         self._decomposer = None if euler == "U" else OneQubitEulerDecomposer(euler)
         self._free = next(name for name in _FREE_GATES if name in names)
         self._entangler = entangler

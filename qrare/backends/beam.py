@@ -58,13 +58,17 @@ class Tuning:
     pull: float = 1.4
 
 
-def search(graph: Graph, demands: Sequence[Demand], starts: np.ndarray, tuning: Tuning, seed: int) -> list[Route]:
+def search(
+    graph: Graph, demands: Sequence[Demand], starts: np.ndarray, tuning: Tuning, seed: int
+) -> list[Route]:
     """The best few routes, cheapest first. A row of ``starts`` gives each qubit's node, or ``graph.size``."""
     return _Beam(graph, demands, starts, tuning, seed).run()
 
 
 class _Beam:
-    def __init__(self, graph: Graph, demands: Sequence[Demand], starts: np.ndarray, tuning: Tuning, seed: int) -> None:
+    def __init__(
+        self, graph: Graph, demands: Sequence[Demand], starts: np.ndarray, tuning: Tuning, seed: int
+    ) -> None:
         self.graph, self.demands, self.starts, self.tuning = graph, demands, starts, tuning
         self.rng = np.random.default_rng(seed)
         self.layouts = starts.astype(np.int16)
@@ -90,7 +94,9 @@ class _Beam:
             done += len(demand.pairs)
             window = slice(done, done + _WINDOW)
             # A pair that comes again counts less: by then it has been brought together once.
-            fading = self.fading[: len(self.weights[window])] * np.where(self.previous[window] < done, 1.0, 0.3)
+            fading = self.fading[: len(self.weights[window])] * np.where(
+                self.previous[window] < done, 1.0, 0.3
+            )
             self.ahead = (self.first[window], self.second[window], self.weights[window] * fading)
             for pair in demand.pairs:
                 for qubit in sorted(set(pair) - placed):
@@ -178,7 +184,9 @@ class _Beam:
                 np.concatenate([none, b[closer], b[spans]]),
             ),
         )
-        return np.concatenate([bridged[waiting], np.zeros(len(closer), bool), np.ones(len(spans), bool)])[order]
+        return np.concatenate([bridged[waiting], np.zeros(len(closer), bool), np.ones(len(spans), bool)])[
+            order
+        ]
 
     def _fuse(self, index: int, demand: Demand, bridged: np.ndarray) -> None:
         [(a, b)], count = demand.pairs, len(self.layouts)
@@ -188,7 +196,9 @@ class _Beam:
         layouts[count:, a], layouts[count:, b] = nodes[count:, 1], nodes[count:, 0]
         nodes[:count] = -1
         costs[count:] += demand.weight
-        self._keep((index, FUSE), layouts, costs, np.zeros(len(costs), int), (parents, nodes[:, 0], nodes[:, 1]))
+        self._keep(
+            (index, FUSE), layouts, costs, np.zeros(len(costs), int), (parents, nodes[:, 0], nodes[:, 1])
+        )
 
     def _trace(self, state: int) -> Route:
         cost, end, moves = float(self.costs[state]), self.layouts[state], []

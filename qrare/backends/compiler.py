@@ -55,11 +55,15 @@ def compile_circuit(
         raise device.too_small(circuit.num_qubits, device.capacity())
     if device is None or not device.needs_routing:
         networks = Networks(circuit.num_qubits, Shape(min(room, 2)))
-        tape = Recorder((device.basis if device else basis.all_to_all()).finish).record(networks.lower(circuit))
+        tape = Recorder((device.basis if device else basis.all_to_all()).finish).record(
+            networks.lower(circuit)
+        )
         own = list(range(networks.qubits))
         return Compiled(tape, networks.qubits, own, own, own, device)
     with step(f"Routing for {device.name}"):
-        nodes, routed, place = _route(circuit, measured, device, min(room, 1), np.random.default_rng(seed), quick)
+        nodes, routed, place = _route(
+            circuit, measured, device, min(room, 1), np.random.default_rng(seed), quick
+        )
     placed = {
         piece: [op._replace(qubits=tuple([place[node] for node in op.qubits])) for op in ops]
         for piece, ops in routed.placed.items()
@@ -92,10 +96,14 @@ def _route(
     if small:
         for _, router in sorted(tried, key=lambda option: option[1].cost)[:2]:
             router.improve(2 * width, 2, fresh=False)
-    finished = [(nodes, router.finish(width // 2)) for nodes, router in sorted(tried, key=lambda o: o[1].cost)[:2]]
+    finished = [
+        (nodes, router.finish(width // 2)) for nodes, router in sorted(tried, key=lambda o: o[1].cost)[:2]
+    ]
     nodes, routed = min(finished, key=lambda option: _routed_gates(*option))
     return nodes, routed, best_place(nodes, routed, measured, graph, device)
 
 
 def _routed_gates(nodes: Sequence[Node], routed: Routed) -> int:
-    return sum(times * sum(len(op.qubits) == 2 for op in routed.placed[piece]) for piece, times in pieces.uses(nodes))
+    return sum(
+        times * sum(len(op.qubits) == 2 for op in routed.placed[piece]) for piece, times in pieces.uses(nodes)
+    )

@@ -57,7 +57,9 @@ def resolve(backend: Backend | Destination, qubits: int = 1, options: Any = None
     if backend is None:
         return Destination(options=chosen)
     if not isinstance(backend, BackendV2):
-        raise InputError(f"A backend is a name, a profile's path or a Qiskit BackendV2, not {shown(backend)}.")
+        raise InputError(
+            f"A backend is a name, a profile's path or a Qiskit BackendV2, not {shown(backend)}."
+        )
     kind = _kind(backend)
     return Destination(None if kind == AER else _device(backend), kind, noise, chosen)
 
@@ -124,4 +126,10 @@ def _kind(backend: BackendV2) -> str:
     if is_a("qiskit.providers.fake_provider", "GenericBackendV2"):
         return "model"
     plain_aer = is_a("qiskit_aer", "AerSimulator") and backend.options.noise_model is None
-    return AER if plain_aer and backend.coupling_map is None and backend.options.method in ("automatic", "statevector") else "other"
+    return (
+        AER
+        if plain_aer
+        and backend.coupling_map is None
+        and backend.options.method in ("automatic", "statevector")
+        else "other"
+    )

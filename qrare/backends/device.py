@@ -83,7 +83,9 @@ class Device:
     @cached_property
     def coupler_loss(self) -> dict[tuple[int, int], float]:
         """For each working coupler, lower qubit first: the loss of one gate and the turns around it."""
-        turn = [max(self.loss(name, (q,)) for name in ("sx", "x", "u", "rx", "r")) for q in range(self.num_qubits)]
+        turn = [
+            max(self.loss(name, (q,)) for name in ("sx", "x", "u", "rx", "r")) for q in range(self.num_qubits)
+        ]
         return {
             (min(pair), max(pair)): self.loss(name, pair) + turn[pair[0]] + turn[pair[1]]
             for pair, name in self._entanglers.items()
@@ -95,7 +97,9 @@ class Device:
         median = float(np.median(list(self.coupler_loss.values())))
         for limit, room in ((4 * median, 1.5), (10 * median, 1.2), (math.inf, 1.0)):
             if limit not in self._graphs:
-                self._graphs[limit] = self._largest([pair for pair, loss in self.coupler_loss.items() if loss <= limit])
+                self._graphs[limit] = self._largest(
+                    [pair for pair, loss in self.coupler_loss.items() if loss <= limit]
+                )
             if self._graphs[limit].size >= room * needed:
                 return self._graphs[limit]
         raise self.too_small(needed, self._graphs[math.inf].size)

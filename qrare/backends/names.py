@@ -39,5 +39,7 @@ def decode(names: Names, code: int) -> Any:
         bits = max(1, (len(states) - 1).bit_length())
         symbols = [code >> (site * bits) & ((1 << bits) - 1) for site in range(names["length"])]
         return tuple(as_label(states[s]) for s in symbols) if max(symbols) < len(states) else None
-    labels = names["labels"] if names["kind"] == "table" else range(names["start"], names["stop"], names["step"])
+    labels = (
+        names["labels"] if names["kind"] == "table" else range(names["start"], names["stop"], names["step"])
+    )
     return as_label(labels[code]) if code < len(labels) else None

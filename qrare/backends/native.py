@@ -85,7 +85,11 @@ def _finish(ops: list[Op]) -> Run:
         if name != "gate":
             flush(qubits, part)
             make = partial(_turn, name, len(qubits))
-            run.append(Entry(name, qubits, make, part, gate) if isinstance(gate, Slot) else Entry(name, qubits, make(gate), part))
+            run.append(
+                Entry(name, qubits, make, part, gate)
+                if isinstance(gate, Slot)
+                else Entry(name, qubits, make(gate), part)
+            )
         elif gate.name == "x":
             flipped.symmetric_difference_update(qubits)
         elif gate.name == "cx":
@@ -102,12 +106,20 @@ def _finish(ops: list[Op]) -> Run:
             flush(qubits[1:], part)  # an X on the target commutes with the whole rotation
             for local, terms in gate.locals:
                 phases = np.exp(0.5j * np.outer(parity.hadamard(terms), [-1, 1])).ravel().tolist()
-                emit(_AerGate("diagonal", len(local) + 1, phases), [qubits[0], *(qubits[q + 1] for q in local)], part)
+                emit(
+                    _AerGate("diagonal", len(local) + 1, phases),
+                    [qubits[0], *(qubits[q + 1] for q in local)],
+                    part,
+                )
             emit(HGate(), qubits[:1], part)
         else:
             flush(qubits, part)
             multi = is_multi_controlled(gate)
-            emit(_AerGate(_MULTI[gate.base_gate.name], len(qubits), gate.params) if multi else gate, qubits, part)
+            emit(
+                _AerGate(_MULTI[gate.base_gate.name], len(qubits), gate.params) if multi else gate,
+                qubits,
+                part,
+            )
     flush(list(flipped), ops[-1].part if ops else "")
     return run
 

@@ -45,7 +45,10 @@ class Networks(Lowering):
     def leaf(self, piece: Piece, gate: Operation, qubits: Sequence[int], part: str, uses: int) -> None:
         if isinstance(gate, Multiplexer | SummedRotation):
             if id(gate) not in self._steps:
-                self._steps[id(gate)] = gate, gate.steps() if isinstance(gate, Multiplexer) else gate.steps(uses)
+                self._steps[id(gate)] = (
+                    gate,
+                    gate.steps() if isinstance(gate, Multiplexer) else gate.steps(uses),
+                )
             _extend(piece, self._steps[id(gate)][1], part, qubits)
         elif isinstance(gate, ProjectorPhase):
             signal = qubits[-1] if gate.signed else None

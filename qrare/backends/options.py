@@ -45,5 +45,7 @@ class Options:
                 object.__setattr__(self, field.name, _checks.integer(field.name, getattr(self, field.name)))
 
     def updated(self, changes: Mapping[str, Any] | None) -> Options:
-        known = _files.known_keys({} if changes is None else changes, [f.name for f in fields(self)], "the options")
+        known = _files.known_keys(
+            {} if changes is None else changes, [f.name for f in fields(self)], "the options"
+        )
         return Options(**(vars(self) | known))

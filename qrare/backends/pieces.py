@@ -31,7 +31,9 @@ class Op(NamedTuple):
     def inverse(self) -> Op:
         if self.angle is None:
             return self
-        return Op(self.name, self.qubits, self.angle.inverse() if self.name == "gate" else -self.angle, self.part)
+        return Op(
+            self.name, self.qubits, self.angle.inverse() if self.name == "gate" else -self.angle, self.part
+        )
 
 
 def inverted(ops: Sequence[Op]) -> list[Op]:

@@ -48,7 +48,9 @@ def best_place(
     options = np.array(places, int)
     read = [index[node] for qubit in measured if (node := routed.final[qubit]) in index]
     counts = np.array([float(count) for count in traffic.values()])
-    totals = loss[options[:, edges[:, 0]], options[:, edges[:, 1]]] @ counts + readout[options[:, read]].sum(axis=1)
+    totals = loss[options[:, edges[:, 0]], options[:, edges[:, 1]]] @ counts + readout[options[:, read]].sum(
+        axis=1
+    )
     place = dict(zip(linked, options[totals.argmin()].tolist()))
     free = [node for node in np.argsort(readout, kind="stable").tolist() if node not in place.values()]
     place.update(zip([node for node in routed.initial if node not in place], free))

@@ -44,7 +44,9 @@ class Program(Printable):
 
     _names: names.Names = names.INTEGERS
 
-    def __init__(self, circuit: QuantumCircuit, *, outcome: Iterable[int], herald: Iterable[int] = ()) -> None:
+    def __init__(
+        self, circuit: QuantumCircuit, *, outcome: Iterable[int], herald: Iterable[int] = ()
+    ) -> None:
         self._circuit = unitary_part(circuit)
         self.outcome_qubits, self.herald_qubits = outcome_and_herald(self.num_qubits, outcome, herald)
         self._compilations: dict[tuple[Device | None, int], Compiled] = {}
@@ -85,9 +87,13 @@ class Program(Printable):
 
     def samples(self, result: Any) -> Samples:
         """Read a Qiskit Sampler's result for ``circuit()`` or ``compile()``."""
-        return self._samples(samples.tally_result(result, len(self.outcome_qubits), len(self.herald_qubits)), None)
+        return self._samples(
+            samples.tally_result(result, len(self.outcome_qubits), len(self.herald_qubits)), None
+        )
 
-    def resources(self, backend: Backend = None, *, seed: int = 0, precision: float | None = None) -> Resources:
+    def resources(
+        self, backend: Backend = None, *, seed: int = 0, precision: float | None = None
+    ) -> Resources:
         """Count one shot, from the structure alone.
 
         Args:
@@ -112,7 +118,13 @@ class Program(Printable):
         return self._unrolled(self._compiled(self._resolve(backend).device, seed))
 
     def run(
-        self, backend: Backend = AER, *, shots: int = 1000, seed: Seed = None, noise: bool = True, force: bool = False
+        self,
+        backend: Backend = AER,
+        *,
+        shots: int = 1000,
+        seed: Seed = None,
+        noise: bool = True,
+        force: bool = False,
     ) -> Samples:
         """Run the circuit and wait for its samples.
 
@@ -124,17 +136,28 @@ class Program(Printable):
             force: Start a simulation that would take hours, or submit a circuit that noise would drown.
         """
         shots = _checks.integer("shots", shots, high=MAX_SHOTS)
-        rng, noise, force = _checks.generator(seed), _checks.flag("noise", noise), _checks.flag("force", force)
+        rng, noise, force = (
+            _checks.generator(seed),
+            _checks.flag("noise", noise),
+            _checks.flag("force", force),
+        )
         destination = self._resolve(backend)
         return self._samples(self._tally(destination, shots, rng, noise, force), destination.name)
 
-    def check(self, backend: Backend, *, shots: int = 1000, options: Mapping[str, Any] | None = None) -> preflight.Report:
+    def check(
+        self, backend: Backend, *, shots: int = 1000, options: Mapping[str, Any] | None = None
+    ) -> preflight.Report:
         """The report that is made before a submission. It sends no job."""
         shots = _checks.integer("shots", shots, high=MAX_SHOTS)
         return preflight.inspect(self, self._resolve(backend, options), shots)[0]
 
     def submit(
-        self, backend: Backend, *, shots: int = 1000, force: bool = False, options: Mapping[str, Any] | None = None
+        self,
+        backend: Backend,
+        *,
+        shots: int = 1000,
+        force: bool = False,
+        options: Mapping[str, Any] | None = None,
     ) -> jobs.Job:
         """Check the circuit, record the job, and send it to an IBM device.
 
@@ -176,7 +199,9 @@ class Program(Printable):
     def _measured(self) -> tuple[int, ...]:
         return self.outcome_qubits + self.herald_qubits
 
-    def _resolve(self, backend: Backend | Destination, options: Mapping[str, Any] | None = None) -> Destination:
+    def _resolve(
+        self, backend: Backend | Destination, options: Mapping[str, Any] | None = None
+    ) -> Destination:
         return resolve(backend, self.num_qubits, options)
 
     def _compiled(self, device: Device | None, seed: int = 0) -> Compiled:
@@ -202,7 +227,9 @@ class Program(Printable):
             circuit._layout = _layout(compiled, circuit, self._circuit)
         return self._measure(circuit, compiled.final)
 
-    def _tally(self, destination: Destination, shots: int, rng: np.random.Generator, noise: bool, force: bool) -> Tally:
+    def _tally(
+        self, destination: Destination, shots: int, rng: np.random.Generator, noise: bool, force: bool
+    ) -> Tally:
         require_bound(self._circuit)
         registers = (self.outcome_qubits, self.herald_qubits)
         if destination.device is None:

@@ -146,7 +146,9 @@ def count(compiled: Compiled, measured: Sequence[int], **known: Any) -> Resource
 
     seconds = fidelity = None
     if device is not None:
-        fidelity = math.exp(-sum(device.loss(name, qubits) * times for (name, qubits, _), times in applied.items()))
+        fidelity = math.exp(
+            -sum(device.loss(name, qubits) * times for (name, qubits, _), times in applied.items())
+        )
         spans = {(name, qubits): device.duration(name, qubits) for name, qubits, _ in applied}
         if any(spans.values()):
             ticks = {key: round((span or 0) / _TICK) for key, span in spans.items()}

@@ -90,7 +90,9 @@ class Router:
         found = [(demand, -1) for demand in _gathering(legs[0][1], 0.0)]
         for index, (edge, origin) in enumerate(legs):
             pairs, weight = edge.piece.pairs(), edge.uses / self._scale
-            found += [(Demand((pair,), weight), index) for pair in (pairs if origin is edge.start else pairs[::-1])]
+            found += [
+                (Demand((pair,), weight), index) for pair in (pairs if origin is edge.start else pairs[::-1])
+            ]
             found += [(demand, index) for demand in _gathering(edge.other(origin), weight)]
         return [demand for demand, _ in found], [leg for _, leg in found]
 
@@ -124,7 +126,11 @@ class Router:
         assert origin.tokens is not None
         demands, legs = self._demands_of([(edge, origin)])
         start = self._layout(origin) + [origin.tokens.index(token) for token in kept_empty]
-        moves = search(self._graph, demands, np.array([start]), Tuning(width), self._seed())[0].moves if demands else []
+        moves = (
+            search(self._graph, demands, np.array([start]), Tuning(width), self._seed())[0].moves
+            if demands
+            else []
+        )
         self._replay([(edge, origin)], legs, moves, origin.tokens)
 
     def _layout(self, station: _Station) -> list[int]:
@@ -132,7 +138,9 @@ class Router:
         node_of = {token: node for node, token in enumerate(station.tokens)}
         return [node_of.get(self._token_of.get(qubit, -1), self._graph.size) for qubit in range(self._qubits)]
 
-    def _replay(self, path: Sequence[_Leg], legs: Sequence[int], moves: Sequence[Move], tokens: list[int]) -> None:
+    def _replay(
+        self, path: Sequence[_Leg], legs: Sequence[int], moves: Sequence[Move], tokens: list[int]
+    ) -> None:
         """Give each station on a path its layout, and each edge its swaps, counted from its own start."""
         tokens = list(tokens)
         by_leg, sizes, offset = defaultdict(list), Counter(legs), 0

@@ -102,10 +102,15 @@ class Samples(Printable):
     def _view(self) -> View:
         header = ["outcome", "count", "share"] + ["probability"] * (self.probabilities is not None)
         rows = [
-            [label, count, f"{count / self.accepted:.4f}"] + ([self.probabilities[label]] if self.probabilities else [])
+            [label, count, f"{count / self.accepted:.4f}"]
+            + ([self.probabilities[label]] if self.probabilities else [])
             for label, count in self.counts.items()
         ]
-        return View(f"Samples from {self.backend}" if self.backend else "Samples", self._facts(), [Table(header, rows)])
+        return View(
+            f"Samples from {self.backend}" if self.backend else "Samples",
+            self._facts(),
+            [Table(header, rows)],
+        )
 
 
 def to_samples(
@@ -113,7 +118,9 @@ def to_samples(
 ) -> Samples:
     """``calls`` is the queries and the signal calls of one shot."""
     ranked = sorted(tally.codes.items(), key=lambda item: (-item[1], item[0]))
-    kept = [(code, label, n) for code, n in ranked if (label := outcome_names.decode(names, code)) is not None]
+    kept = [
+        (code, label, n) for code, n in ranked if (label := outcome_names.decode(names, code)) is not None
+    ]
     accepted = sum(n for _, _, n in kept)
     known: dict[str, Any] = {}
     if reference is not None:
@@ -125,7 +132,9 @@ def to_samples(
             "unfiltered_share": reference.unfiltered_share,
         }
     counts = {label: n for _, label, n in kept}
-    return Samples(counts, tally.shots, accepted, calls[0] * tally.shots, calls[1] * tally.shots, backend, **known)
+    return Samples(
+        counts, tally.shots, accepted, calls[0] * tally.shots, calls[1] * tally.shots, backend, **known
+    )
 
 
 def tally_counts(counts: Mapping[str, int], outcome_bits: int) -> Tally:

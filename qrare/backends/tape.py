@@ -54,7 +54,9 @@ class Recorder:
         placed: The operations of each piece after routing, if there was any.
     """
 
-    def __init__(self, finish: Callable[[list[Op]], Run], placed: Mapping[Piece, list[Op]] | None = None) -> None:
+    def __init__(
+        self, finish: Callable[[list[Op]], Run], placed: Mapping[Piece, list[Op]] | None = None
+    ) -> None:
         self._finish, self._placed = finish, placed
         self._loops: dict[tuple[Repeat, bool], list[Loop]] = {}
 

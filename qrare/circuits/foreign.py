@@ -20,7 +20,16 @@ from qrare.circuits.multiplexer import apply_phases, load_amplitudes, rotate
 from qrare.circuits.synthesis import apply_unitaries
 from qrare.errors import MAX_BLOCK_GATES, InputError, LimitError
 
-_CONTROLLABLE = (lib.XGate, lib.YGate, lib.ZGate, lib.HGate, lib.PhaseGate, lib.RXGate, lib.RYGate, lib.RZGate)
+_CONTROLLABLE = (
+    lib.XGate,
+    lib.YGate,
+    lib.ZGate,
+    lib.HGate,
+    lib.PhaseGate,
+    lib.RXGate,
+    lib.RYGate,
+    lib.RZGate,
+)
 _MAX_DENSE_QUBITS = 8
 
 
@@ -55,7 +64,9 @@ def unitary_part(circuit: object, *, zeros: bool = True) -> QuantumCircuit:
 def require_bound(circuit: QuantumCircuit) -> None:
     if circuit.num_parameters:
         names = ", ".join(parameter.name for parameter in circuit.parameters[:6])
-        raise InputError(f"The circuit has unbound parameters ({names}). Bind them with assign_parameters first.")
+        raise InputError(
+            f"The circuit has unbound parameters ({names}). Bind them with assign_parameters first."
+        )
 
 
 class _Reader:
@@ -78,7 +89,9 @@ class _Reader:
             if isinstance(gate, Measure):
                 self._measured.update(qubits)
             elif instruction.is_control_flow():
-                raise InputError(f"The circuit has a {gate.name!r} step, which is not unitary. Write it as gates.")
+                raise InputError(
+                    f"The circuit has a {gate.name!r} step, which is not unitary. Write it as gates."
+                )
             elif self._measured.intersection(qubits):
                 raise InputError(
                     f"The circuit has a 'measure' in its middle: {shown(gate.name)} acts on qubit "
@@ -104,7 +117,9 @@ class _Reader:
             flipped = [q for bit, q in enumerate(qubits[:-1]) if not gate.ctrl_state >> bit & 1]
             for qubit in flipped:
                 self.result.x(qubit)
-            self._keep(gate.base_gate.control(gate.num_ctrl_qubits, annotated=False) if flipped else gate, qubits)
+            self._keep(
+                gate.base_gate.control(gate.num_ctrl_qubits, annotated=False) if flipped else gate, qubits
+            )
             for qubit in flipped:
                 self.result.x(qubit)
             return
@@ -137,7 +152,9 @@ def _exact_form(gate: Operation, fresh: bool) -> QuantumCircuit | None:
         apply_phases(circuit, np.angle(np.array(gate.params, complex)), qubits)
     elif isinstance(gate, lib.UnitaryGate):
         if gate.num_qubits > _MAX_DENSE_QUBITS:
-            raise LimitError(f"A dense unitary on {gate.num_qubits} qubits is above the limit of {_MAX_DENSE_QUBITS}.")
+            raise LimitError(
+                f"A dense unitary on {gate.num_qubits} qubits is above the limit of {_MAX_DENSE_QUBITS}."
+            )
         if gate.num_qubits <= 4 and np.abs(Operator(gate.definition).data - gate.to_matrix()).max() < 1e-13:
             return None
         apply_unitaries(circuit, gate.to_matrix()[None], qubits)

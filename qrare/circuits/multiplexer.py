@@ -97,7 +97,9 @@ def rotate(
     needed = int(np.bitwise_or.reduce(np.flatnonzero(terms), initial=0))
     if needed:
         kept = terms[np.arange(len(terms)) & ~needed == 0]
-        circuit.append(Multiplexer(kept, axis, fresh), [target, *(controls[b] for b in parity.bits_of(needed))])
+        circuit.append(
+            Multiplexer(kept, axis, fresh), [target, *(controls[b] for b in parity.bits_of(needed))]
+        )
     elif terms[0]:
         getattr(circuit, f"r{axis}")(float(terms[0]), target)
 

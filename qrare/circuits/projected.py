@@ -45,7 +45,9 @@ class ProjectedUnitary(Printable):
         self.input_qubits = _checks.qubit_list("inputs", inputs, self.num_qubits)
         self.herald_qubits = _checks.qubit_list("herald", herald, self.num_qubits)
         rest = [qubit for qubit in range(self.num_qubits) if qubit not in self.herald_qubits]
-        self.outcome_qubits = _checks.qubit_list("outcome", rest if outcome is None else outcome, self.num_qubits)
+        self.outcome_qubits = _checks.qubit_list(
+            "outcome", rest if outcome is None else outcome, self.num_qubits
+        )
         if not self.input_qubits or not self.herald_qubits:
             raise InputError("inputs and herald must each name at least one qubit.")
 

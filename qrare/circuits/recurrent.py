@@ -66,7 +66,9 @@ def _run(circuit: QuantumCircuit, paths: Paths, machine: Machine, first: int, me
         circuit.compose(step, [*memory, *symbol_qubits(paths, site)], inplace=True, copy=False)
 
 
-def _load_memory(circuit: QuantumCircuit, paths: Paths, vectors: Floats, site: int, memory: Sequence[int]) -> None:
+def _load_memory(
+    circuit: QuantumCircuit, paths: Paths, vectors: Floats, site: int, memory: Sequence[int]
+) -> None:
     """Load the row of ``vectors`` that the symbols before a site pick."""
     controls = context_qubits(paths, site, depth_of(paths, len(vectors)))
     load_amplitudes(circuit, padded(paths, vectors), memory, controls)

@@ -106,4 +106,6 @@ def fixed_point(block: ProjectedUnitary, *, min_mass: float, success: float = 0.
     Whenever the block's acceptance is at least ``min_mass``, the result's is at least ``success``.
     """
     floor = _checks.number("min_mass", min_mass, 0, 1, "(]")
-    return amplify(require_block(block), Amplification.fixed_point(floor, _checks.number("success", success, 0, 1)))
+    return amplify(
+        require_block(block), Amplification.fixed_point(floor, _checks.number("success", success, 0, 1))
+    )

@@ -34,7 +34,9 @@ def surprisal_signal(paths: ChainPaths, sums: PathSums, centre: float, scale: fl
         key = (id(site), reachable.tobytes())
         if key not in made:
             columns = ((0, 0), (0, (1 << paths._bits) - used.shape[1]))
-            cost, mask = (np.pad(padded(paths, t), columns).ravel() for t in (np.where(used, site.cost, 0), used))
+            cost, mask = (
+                np.pad(padded(paths, t), columns).ravel() for t in (np.where(used, site.cost, 0), used)
+            )
             made[key] = scale * parity.walsh_terms(cost, mask)
         qubits = symbol_qubits(paths, index) + context_qubits(paths, index, depth_of(paths, len(used)))
         locals_.append((tuple(qubits), made[key]))

@@ -71,7 +71,9 @@ class Encoder:
         """All codes, and the sorted states that they stand for."""
         if not self._codes:
             raise InputError("The sequences hold no state to count.")
-        states = sorted(self._codes, key=lambda s: (0, s, "") if isinstance(s, int | float) else (1, 0, str(s)))
+        states = sorted(
+            self._codes, key=lambda s: (0, s, "") if isinstance(s, int | float) else (1, 0, str(s))
+        )
         rank = np.full(len(states) + 1, BREAK, np.int16)
         rank[[self._codes[state] for state in states]] = np.arange(len(states))
         return rank[np.concatenate(self._pieces)], states

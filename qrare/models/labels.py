@@ -49,7 +49,9 @@ def index_of(name: str, label: object, labels: Sequence[Label]) -> int:
     texts = [str(known) for known in labels]
     if texts.count(str(wanted)) == 1:
         return texts.index(str(wanted))
-    raise InputError(f"Unknown {name} {shown(label)}. The states are {listed(labels)}.{suggestion(label, labels)}")
+    raise InputError(
+        f"Unknown {name} {shown(label)}. The states are {listed(labels)}.{suggestion(label, labels)}"
+    )
 
 
 def bits_for(size: int) -> int:

@@ -38,15 +38,22 @@ class Machine:
         rather than on the overlaps, whose round-off would be amplified by a square root.
         """
         if len(self.emits) > _MAX_STATES:
-            raise LimitError(f"A recurrent sampler over {len(self.emits):,} states is above the limit of {_MAX_STATES}.")
+            raise LimitError(
+                f"A recurrent sampler over {len(self.emits):,} states is above the limit of {_MAX_STATES}."
+            )
         vectors = np.ones((len(self.emits), 1))
         for _ in range(_MAX_ITERATIONS):
             left, sizes, _ = np.linalg.svd(self._stepped(vectors), full_matrices=False)
             previous, vectors = vectors, (left * sizes)[:, sizes > 1e-12]
             vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-            if vectors.shape == previous.shape and np.abs(vectors @ vectors.T - previous @ previous.T).max() < 1e-14:
+            if (
+                vectors.shape == previous.shape
+                and np.abs(vectors @ vectors.T - previous @ previous.T).max() < 1e-14
+            ):
                 return vectors if vectors.shape[1] > 1 else np.abs(vectors)
-        raise SolverError("The memory states did not settle: two states have almost the same future. Merge them.")
+        raise SolverError(
+            "The memory states did not settle: two states have almost the same future. Merge them."
+        )
 
     @property
     def memory_qubits(self) -> int:
@@ -56,7 +63,9 @@ class Machine:
     def kraus(self) -> Floats:
         """``kraus[x]`` takes the memory through one step that emits ``x``."""
         rank = self.vectors.shape[1]
-        return np.linalg.lstsq(self.vectors, self._stepped(self.vectors), rcond=0)[0].T.reshape(-1, rank, rank)
+        return np.linalg.lstsq(self.vectors, self._stepped(self.vectors), rcond=0)[0].T.reshape(
+            -1, rank, rank
+        )
 
     def _possible_after(self, origins: np.ndarray, depth: int) -> np.ndarray:
         """For each word of this length, oldest symbol most significant: the states that it can end in."""

@@ -43,7 +43,9 @@ class PathSums:
         impossible: The surprisal given to a transition that ``paths`` never makes.
     """
 
-    def __init__(self, paths: ChainPaths, drawn: ChainPaths | None = None, impossible: float = math.inf) -> None:
+    def __init__(
+        self, paths: ChainPaths, drawn: ChainPaths | None = None, impossible: float = math.inf
+    ) -> None:
         made: dict[tuple[int, int], Site] = {}
         self.sites: list[Site] = []
         for table, weight in zip(paths._tables, (drawn or paths)._tables):

@@ -49,7 +49,9 @@ class Spectrum:
         order = np.argsort(surprisal, kind="stable")
         ordered = surprisal[order]
         first = np.flatnonzero(starts_level(ordered))
-        return cls(ordered[first], np.add.reduceat(mass[order], first), np.add.reduceat(outcomes[order], first))
+        return cls(
+            ordered[first], np.add.reduceat(mass[order], first), np.add.reduceat(outcomes[order], first)
+        )
 
     def rare(self, cut: float) -> np.ndarray:
         """Which levels are rare when the threshold is ``exp(-cut)``."""

@@ -57,7 +57,7 @@ def _complements(b: Floats, peak: float) -> Iterator[Floats]:
 
 def _weiss(b: Floats, grid: int) -> tuple[Floats, float]:
     """The outer complement, and the size of what spilled past its degree on this grid."""
-    cepstrum = fft.irfft(0.5 * np.log1p(-np.abs(fft.rfft(b, grid)) ** 2), grid)
+    cepstrum = fft.irfft(0.5 * np.log1p(-(np.abs(fft.rfft(b, grid)) ** 2)), grid)
     cepstrum[1 : grid // 2] *= 2
     cepstrum[grid // 2 + 1 :] = 0
     spectrum = fft.rfft(cepstrum, overwrite_x=True)

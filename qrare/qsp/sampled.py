@@ -52,7 +52,9 @@ class SampledFilter(Filter):
 
     def _closed_form(self, angles: Floats) -> Floats:
         chunks = (angles[i : i + _CHUNK] for i in range(0, len(angles), _CHUNK))
-        return np.concatenate([kernels(self.degree, len(self._samples), chunk) @ self._samples for chunk in chunks])
+        return np.concatenate(
+            [kernels(self.degree, len(self._samples), chunk) @ self._samples for chunk in chunks]
+        )
 
     def _taps(self) -> Floats:
         taps = 2 * fft.irfft(self._samples, self.degree + 1)[: self.degree // 2 + 1]

@@ -89,10 +89,15 @@ def chebyshev_series(function: Callable[[Floats], Floats], error: float) -> Floa
     while points <= 8 * MAX_SOLVED_DEGREE:
         coefficients = chebyshev_coefficients(function, points)
         kept = truncate(coefficients, error)
-        if 2 * len(kept) < points and np.abs(coefficients[points // 2 :]).sum() <= error / 100 + 1e-16 * points:
+        if (
+            2 * len(kept) < points
+            and np.abs(coefficients[points // 2 :]).sum() <= error / 100 + 1e-16 * points
+        ):
             return kept
         points *= 2
-    raise LimitError(f"No polynomial of degree up to {MAX_SOLVED_DEGREE:,} is within {error:g} of this function.")
+    raise LimitError(
+        f"No polynomial of degree up to {MAX_SOLVED_DEGREE:,} is within {error:g} of this function."
+    )
 
 
 def truncate(coefficients: Floats, error: float) -> Floats:

@@ -68,7 +68,9 @@ def tune_kaiser(levels: Levels, tolerance: float, guess: float | None = None) ->
             return best
         if best.degree == MAX_DEGREE:
             break
-        best = _best_cutoff(levels.coarse(8 * _SEARCH_LEVELS), even(best.degree * (1 + growth) + 2), best.beta)[1]
+        best = _best_cutoff(
+            levels.coarse(8 * _SEARCH_LEVELS), even(best.degree * (1 + growth) + 2), best.beta
+        )[1]
         growth *= 1.6
     raise unreachable(tolerance, float(levels.tvd(best_of_degree(levels, MAX_DEGREE).response(levels.angle))))
 

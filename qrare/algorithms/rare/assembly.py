@@ -27,12 +27,16 @@ def assemble(design: Design) -> tuple[ProjectedUnitary, Parts]:
         block = parts["block_encoding"] = block_encoding(sampler, hermitian=paper)
     else:
         assert problem.source.chain_paths is not None
-        block = parts["signal"] = surprisal_signal(problem.source.chain_paths, circle.sums, circle.centre, circle.scale)
+        block = parts["signal"] = surprisal_signal(
+            problem.source.chain_paths, circle.sums, circle.centre, circle.scale
+        )
     state = None
     for number, stage in enumerate(design.stages, 1):
         suffix = "" if number == len(design.stages) else f"_{number}"
         filtered = parts[f"filter{suffix}"] = (signal_filter if circle else qsvt)(block, stage.filter)
-        state = parts[f"preparation{suffix}"] = filtered.after(drawn) if state is None else _continued(state, filtered)
+        state = parts[f"preparation{suffix}"] = (
+            filtered.after(drawn) if state is None else _continued(state, filtered)
+        )
         state = parts[f"amplified{suffix}"] = amplify(state, stage.amplification)
     assert state is not None
     return state, parts

@@ -44,7 +44,9 @@ class _Schedule:
 def cascade(problem: Problem, single: Design) -> Design:
     """The cheapest schedule found, which may be the single filter that it starts from."""
     if problem.degree is not None:
-        raise InputError('degree fixes a single filter, and a cascade has several. Leave it out, or use "amplitude".')
+        raise InputError(
+            'degree fixes a single filter, and a cascade has several. Leave it out, or use "amplitude".'
+        )
     best = replace(single, method="cascade")
     if problem.spectrum is None:
         return best
@@ -58,7 +60,9 @@ def cascade(problem: Problem, single: Design) -> Design:
         except LimitError:  # its early stages distort too much
             continue
     found.sort(key=lambda option: option[0].calls_per_accepted_shot)
-    return min([best, *(polish() for _, polish in found[:2])], key=lambda design: design.calls_per_accepted_shot)
+    return min(
+        [best, *(polish() for _, polish in found[:2])], key=lambda design: design.calls_per_accepted_shot
+    )
 
 
 def _finish(
@@ -68,7 +72,9 @@ def _finish(
     stages = _recounted(problem, schedule.stages)
     if problem.band is not None:
         bands = problem.amplitude_bands()
-        bands = replace(bands, droop=math.prod(certified.least_on_pass_band(s.filter, bands.passing) for s in stages))
+        bands = replace(
+            bands, droop=math.prod(certified.least_on_pass_band(s.filter, bands.passing) for s in stages)
+        )
         rough = Design.finished("cascade", problem, certified.certify_kaiser(bands, tolerance), stages)
         return rough, lambda: Design.finished("cascade", problem, certified.certify(bands, tolerance), stages)
     for stage in stages:
@@ -101,7 +107,9 @@ def _search(problem: Problem, levels: Levels, last_degree: int, tolerance: float
         seen = np.array([f.response(angles) if degree <= 512 else f.limit(angles) for f in filters])
         gains, lows = seen[:, : len(mass)] ** 2, seen[:, len(mass) :].min(axis=1)
         nets = np.array([parent.net for parent in pool])
-        cost, boost, droop = (np.array([getattr(p, key) for p in pool])[:, None] for key in ("cost", "boost", "droop"))
+        cost, boost, droop = (
+            np.array([getattr(p, key) for p in pool])[:, None] for key in ("cost", "boost", "droop")
+        )
         passed, kept = (nets * mass) @ gains.T + 1e-300, nets[:, None, rare] * (mass * gains)[:, rare]
         kept_mass = kept.sum(axis=2) + 1e-300
         droop = droop * np.maximum(lows, 0)
@@ -115,7 +123,9 @@ def _search(problem: Problem, levels: Levels, last_degree: int, tolerance: float
         calls = np.maximum(3, 2 * np.floor(np.array([0.0, 0.6, 0.9, 1.3])[:, None, None] / turn / 2) + 1)
         boosts = np.where(calls * turn < 1.75, np.sin(calls * turn) ** 2, 1e-300) / passed
         costs = calls * (cost + degree)
-        merit = (costs + last) * _price(0.95 * boosts * kept_mass) + np.where(distortion < 0.9 * tolerance, 0, np.inf)
+        merit = (costs + last) * _price(0.95 * boosts * kept_mass) + np.where(
+            distortion < 0.9 * tolerance, 0, np.inf
+        )
         best = np.unravel_index(np.argsort(merit, axis=None)[: 4 * _KEPT], merit.shape)
         fresh: dict[float, _Schedule] = {}
         for index in zip(*best):

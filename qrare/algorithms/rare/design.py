@@ -57,7 +57,9 @@ class Design:
         circle: Circle | None = None,
     ) -> Design:
         """Add the last filter, with the amplification that its acceptance calls for."""
-        found, bound, low = (last.filter, last.tvd, last.low) if isinstance(last, Certificate) else (last, None, 1.0)
+        found, bound, low = (
+            (last.filter, last.tvd, last.low) if isinstance(last, Certificate) else (last, None, 1.0)
+        )
         plain = cls(method, problem, (*earlier, Stage(found, Amplification())), bound, circle)
         floor = min(1.0, max(low, 0.01) ** 2 * problem.floor * problem.drawn_herald)
         stage = Stage(found, problem.amplification(plain.success, floor))

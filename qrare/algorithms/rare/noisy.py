@@ -33,7 +33,9 @@ def plan_for(problem: Problem, method: str, device: Device, design: Designer) ->
         raise InputError("Planning for a device compares expected results, which needs P. Leave backend out.")
     methods = [method]
     if method == "auto":
-        methods = ["amplitude"] + ["surprisal"] * (problem.degree is None and surprisal.obstacle(problem) is None)
+        methods = ["amplitude"] + ["surprisal"] * (
+            problem.degree is None and surprisal.obstacle(problem) is None
+        )
     scored: list[tuple[float, float, Plan]] = []
     for name in methods:
         try:
@@ -46,7 +48,9 @@ def plan_for(problem: Problem, method: str, device: Device, design: Designer) ->
     return best
 
 
-def _scored(problem: Problem, method: str, device: Device, design: Designer) -> Iterator[tuple[float, float, Plan]]:
+def _scored(
+    problem: Problem, method: str, device: Device, design: Designer
+) -> Iterator[tuple[float, float, Plan]]:
     """Each candidate's modelled TVD and its gates for each accepted shot."""
     if method == "cascade":
         degrees: list[int | None] = [None]
@@ -82,7 +86,9 @@ def _amplified(problem: Problem, found: Design) -> Iterator[Plan]:
 def _loss_model(option: Plan, device: Device) -> tuple[float, float]:
     """From one quick routing: the loss for each all-to-all CX, and the loss in readout."""
     compiled = compile_circuit(option._circuit, option._measured, device, seed=0, quick=True)
-    gates = sum(device.loss(name, qubits) * n for (name, qubits, _), n in resources.tally(compiled.tape).items())
+    gates = sum(
+        device.loss(name, qubits) * n for (name, qubits, _), n in resources.tally(compiled.tape).items()
+    )
     readout = sum(device.loss("measure", (compiled.final[qubit],)) for qubit in option._measured)
     return gates / max(option._two_qubit_gates or 1, 1), readout
 

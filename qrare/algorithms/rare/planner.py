@@ -97,7 +97,9 @@ def plan(
 def _even_degree(degree: int) -> int:
     degree = _checks.integer("degree", degree, low=2, high=MAX_DEGREE)
     if degree % 2:
-        raise InputError(f"A filter is an even polynomial, so its degree cannot be {degree}. Use {degree + 1}.")
+        raise InputError(
+            f"A filter is an even polynomial, so its degree cannot be {degree}. Use {degree + 1}."
+        )
     return degree
 
 
@@ -113,36 +115,65 @@ def stated_herald(source: Source, given: float | None) -> float:
 
 
 def _blind(
-    source: Source, drawn: Source, wanted: Threshold, floor: float | None, herald: float | None, options: dict[str, Any]
+    source: Source,
+    drawn: Source,
+    wanted: Threshold,
+    floor: float | None,
+    herald: float | None,
+    options: dict[str, Any],
 ) -> Problem:
     assert floor is not None
     if wanted.name != "threshold":
         raise InputError(f"{wanted.name} is worked out from P, which is not known here. Give a threshold.")
     if options["amplify"] == "grover":
-        raise InputError('Grover\'s amplification needs the rare mass, which is not known here. Use "fixed-point".')
+        raise InputError(
+            'Grover\'s amplification needs the rare mass, which is not known here. Use "fixed-point".'
+        )
     chance = stated_herald(source, herald)
     drawn_chance = chance if drawn is source else stated_herald(drawn, None)
-    return Problem(source, drawn, -math.log(wanted.value), None, floor, herald=chance, drawn_herald=drawn_chance, **options)
+    return Problem(
+        source,
+        drawn,
+        -math.log(wanted.value),
+        None,
+        floor,
+        herald=chance,
+        drawn_herald=drawn_chance,
+        **options,
+    )
 
 
 def _known(
-    source: Source, drawn: Source, wanted: Threshold, floor: float | None, herald: float | None, options: dict[str, Any]
+    source: Source,
+    drawn: Source,
+    wanted: Threshold,
+    floor: float | None,
+    herald: float | None,
+    options: dict[str, Any],
 ) -> Problem:
     require_knowable(source, drawn)
     if herald is not None and not math.isclose(stated_herald(source, herald), source.herald(), rel_tol=0.01):
-        raise InputError(f"herald_probability is {herald:g}, but the source's is {source.herald():.6g}. Leave it out.")
+        raise InputError(
+            f"herald_probability is {herald:g}, but the source's is {source.herald():.6g}. Leave it out."
+        )
     spectrum, cut = spectrum_of(source, drawn, wanted, options["tolerance"])
     rare_mass = spectrum.rare_mass(cut)
     if floor is not None and floor > rare_mass * (1 + 1e-9 + spectrum.binning_error(cut)):
-        raise InputError(f"min_mass is {floor:g}, but the rare mass is only {rare_mass:.6g}. Lower it or leave it out.")
+        raise InputError(
+            f"min_mass is {floor:g}, but the rare mass is only {rare_mass:.6g}. Lower it or leave it out."
+        )
     floor = floor or rare_mass / (1 + spectrum.binning_error(cut))
-    return Problem(source, drawn, cut, spectrum, floor, herald=source.herald(), drawn_herald=drawn.herald(), **options)
+    return Problem(
+        source, drawn, cut, spectrum, floor, herald=source.herald(), drawn_herald=drawn.herald(), **options
+    )
 
 
 def _design(problem: Problem, method: str) -> Design:
     if method == "cascade":
         return cascade(problem, single.amplitude(problem))
-    return {"amplitude": single.amplitude, "paper": single.paper, "surprisal": surprisal.surprisal}[method](problem)
+    return {"amplitude": single.amplitude, "paper": single.paper, "surprisal": surprisal.surprisal}[method](
+        problem
+    )
 
 
 def _candidates(problem: Problem) -> Iterator[tuple[str, Design | LimitError]]:

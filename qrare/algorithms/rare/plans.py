@@ -94,8 +94,12 @@ class Plan(Program):
         if problem.spectrum is None or (codes is None and problem.source.bits > _RECORDED_BITS):
             return None
         listed = list(range(1 << problem.source.bits) if codes is None else codes)
-        chances = problem.source.probabilities(np.array(listed, np.int64 if problem.source.bits < 63 else object))
-        rare = is_rare(surprisal_of(chances), problem.cut) & ((chances > 0) | (problem.drawn is not problem.source))
+        chances = problem.source.probabilities(
+            np.array(listed, np.int64 if problem.source.bits < 63 else object)
+        )
+        rare = is_rare(surprisal_of(chances), problem.cut) & (
+            (chances > 0) | (problem.drawn is not problem.source)
+        )
         known = {code: chance for code, chance in zip(listed, chances.tolist()) if chance}
         wanted = frozenset(code for code, yes in zip(listed, rare.tolist()) if yes)
         return Reference(known, wanted, problem.spectrum.rare_mass(problem.cut))
@@ -125,12 +129,21 @@ class Plan(Program):
 
     def _view(self) -> View:
         last, (each, log_first) = self._design.stages[-1], self._classical()
-        made = "tuned to the known P" if self._design.bound is None else f"certified for band {self._design.problem.band:g}"
+        made = (
+            "tuned to the known P"
+            if self._design.bound is None
+            else f"certified for band {self._design.problem.band:g}"
+        )
         facts: list[tuple[str, object]] = [
             ("threshold", from_log(self.log_threshold)),
             ("method", self.method + (" (chosen by auto)" if self._alternatives else "")),
             ("filter", f"{last.filter.kind}, degree {last.filter.degree:,}, {made}"),
-            ("amplification", f"{last.amplification.kind}, {last.amplification.calls:,} calls" if last.amplification.calls > 1 else "none"),
+            (
+                "amplification",
+                f"{last.amplification.kind}, {last.amplification.calls:,} calls"
+                if last.amplification.calls > 1
+                else "none",
+            ),
         ]
         if len(self.stages) > 1:
             facts.append(("stages (degree x calls)", ", ".join(f"{d:,} x {r:,}" for d, r in self.stages)))
@@ -139,7 +152,9 @@ class Plan(Program):
             facts.append(("planned for", self._for_device["backend"]))
             facts.append(("modelled TVD under its noise", self._for_device["tvd"]))
         facts.append(("classical, given P(x)", "unknown" if each is None else f"{each:.4g} draws per sample"))
-        facts.append(("classical, black box", f"{from_log(log_first)} draws to learn the rare set, then the same"))
+        facts.append(
+            ("classical, black box", f"{from_log(log_first)} draws to learn the rare set, then the same")
+        )
         if not self._alternatives:
             return View("Plan", facts)
         columns = ("degree", "queries", "signal_calls", "two_qubit_gates")
@@ -149,5 +164,11 @@ class Plan(Program):
             else [method, *(costs[key] and round(costs[key]) for key in columns)]
             for method, costs in self._alternatives.items()
         ]
-        header = ["per accepted shot" if self._success else "per shot", "degree", "queries", "signal calls", "CX"]
+        header = [
+            "per accepted shot" if self._success else "per shot",
+            "degree",
+            "queries",
+            "signal calls",
+            "CX",
+        ]
         return View("Plan", facts, [Table(header, rows)])

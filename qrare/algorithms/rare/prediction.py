@@ -68,9 +68,14 @@ def predict(design: Design) -> Prediction:
     count = math.inf if spectrum.outcomes is None else float(spectrum.outcomes[rare].sum())
     zeta = None
     if problem.band is not None:
-        zeta = float(spectrum.mass[spectrum.rare(problem.cut - math.log1p(problem.band) + TIE) & ~rare].sum()) / rare_mass
+        zeta = (
+            float(spectrum.mass[spectrum.rare(problem.cut - math.log1p(problem.band) + TIE) & ~rare].sum())
+            / rare_mass
+        )
     outcomes = int(count) if count < 2**53 else None
-    return Prediction(design.success, rare_mass, outcomes, design.tvd_of(accepted), design.bound, zeta, design)
+    return Prediction(
+        design.success, rare_mass, outcomes, design.tvd_of(accepted), design.bound, zeta, design
+    )
 
 
 def outcome_table(design: Design) -> tuple[np.ndarray, Floats, Floats]:

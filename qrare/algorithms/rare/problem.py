@@ -58,7 +58,9 @@ class Problem:
 
     def amplitude_levels(self) -> Levels:
         assert self.spectrum is not None
-        return self.levels(self.spectrum, self.frequencies(self.spectrum.surprisal), float(self.frequencies(self.cut)))
+        return self.levels(
+            self.spectrum, self.frequencies(self.spectrum.surprisal), float(self.frequencies(self.cut))
+        )
 
     def amplitude_bands(self) -> Bands:
         assert self.band is not None
@@ -94,12 +96,18 @@ class Threshold:
 
     @classmethod
     def of(cls, threshold: float | None, rarity: float | None = None, mass: float | None = None) -> Threshold:
-        given = {k: v for k, v in (("threshold", threshold), ("rarity", rarity), ("mass", mass)) if v is not None}
+        given = {
+            k: v for k, v in (("threshold", threshold), ("rarity", rarity), ("mass", mass)) if v is not None
+        }
         if len(given) != 1:
-            raise InputError(f"Give exactly one of threshold, rarity and mass; got {' and '.join(given) or 'none'}.")
+            raise InputError(
+                f"Give exactly one of threshold, rarity and mass; got {' and '.join(given) or 'none'}."
+            )
         [(name, value)] = given.items()
         if name == "threshold" and isinstance(value, int | float) and value >= 1:
-            raise InputError(f"At threshold {value:g} every outcome is rare. A threshold is a probability below 1.")
+            raise InputError(
+                f"At threshold {value:g} every outcome is rare. A threshold is a probability below 1."
+            )
         return cls(name, _checks.number(name, value, 0, math.inf if name == "rarity" else 1))
 
     def cutter(self, source: Source) -> Callable[[Spectrum], float]:
@@ -130,7 +138,9 @@ def require_knowable(*sources: Source) -> None:
             )
 
 
-def finest(spectra: Iterable[Spectrum], cutter: Callable[[Spectrum], float], tolerance: float) -> tuple[Spectrum, float]:
+def finest(
+    spectra: Iterable[Spectrum], cutter: Callable[[Spectrum], float], tolerance: float
+) -> tuple[Spectrum, float]:
     """The first spectrum whose binning takes little of the tolerance, or else the last; and its cut."""
     for spectrum in spectra:
         cut = cutter(spectrum)
@@ -145,12 +155,16 @@ def path_sums(source: Source, drawn: Source, impossible: float = math.inf) -> Pa
     return PathSums(source.chain_paths, drawn.chain_paths, impossible)
 
 
-def spectrum_of(source: Source, drawn: Source, threshold: Threshold, tolerance: float) -> tuple[Spectrum, float]:
+def spectrum_of(
+    source: Source, drawn: Source, threshold: Threshold, tolerance: float
+) -> tuple[Spectrum, float]:
     """The spectrum and the cut, which must leave some outcomes rare and some common."""
     sums = path_sums(source, drawn)
     if sums is None:
         codes, mass = drawn.table
-        spectra: Iterable[Spectrum] = [Spectrum.of(mass if drawn is source else source.probabilities(codes), mass)]
+        spectra: Iterable[Spectrum] = [
+            Spectrum.of(mass if drawn is source else source.probabilities(codes), mass)
+        ]
     else:
         spectra = sums.spectra()
     spectrum, cut = finest(spectra, threshold.cutter(source), tolerance)

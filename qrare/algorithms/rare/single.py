@@ -51,7 +51,9 @@ def paper(problem: Problem) -> Design:
 
 def paper_sampler(source: Source) -> SamplerCircuit:
     """The recurrent sampler for a process. The Hermitian encoding needs real amplitudes and no junk."""
-    sampler = markov_sampler(source.model, recurrent=True) if isinstance(source.model, Paths) else source.sampler
+    sampler = (
+        markov_sampler(source.model, recurrent=True) if isinstance(source.model, Paths) else source.sampler
+    )
     if sampler.junk_qubits or sampler.herald_qubits:
         raise InputError(
             "The paper's encoding needs a sampler with no junk and no herald, and this source has "

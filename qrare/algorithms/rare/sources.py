@@ -51,11 +51,15 @@ class Source:
         elif isinstance(source, QuantumCircuit):
             self.sampler = SamplerCircuit(source, outcome=outcome)
         elif isinstance(source, SamplerCircuit | ProjectedUnitary):
-            wrapped = SamplerCircuit(source._circuit, outcome=source.outcome_qubits, herald=source.herald_qubits)
+            wrapped = SamplerCircuit(
+                source._circuit, outcome=source.outcome_qubits, herald=source.herald_qubits
+            )
             self.sampler = source if isinstance(source, SamplerCircuit) else wrapped
             self.stated_herald = None if source.herald_qubits else 1.0
         elif isinstance(source, MarkovChain | HiddenMarkovModel):
-            raise InputError("A process needs a length before it can be sampled: pass its .paths(length, start).")
+            raise InputError(
+                "A process needs a length before it can be sampled: pass its .paths(length, start)."
+            )
         else:
             raise InputError(
                 f"A source is paths, a Distribution, a QuantumCircuit or a program, not {shown(source)}. "
@@ -106,7 +110,9 @@ class Source:
 
     def herald(self) -> float:
         """The chance of a herald of zeros, by simulation if need be."""
-        return 1.0 if self.model is not None or not self.sampler.herald_qubits else float(self._simulated.sum())
+        return (
+            1.0 if self.model is not None or not self.sampler.herald_qubits else float(self._simulated.sum())
+        )
 
     @cached_property
     def table(self) -> tuple[np.ndarray, Floats]:

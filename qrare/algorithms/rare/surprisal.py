@@ -62,7 +62,9 @@ def surprisal(problem: Problem) -> Design:
     if problem.degree is None:
         options.sort(key=lambda option: tuned.cost(*option[:2]))
         few = len(spectrum.mass) < 100  # then the fit is quick, and a window says little about it
-        options = [(fitted.shorten(f, at, tolerance), at, circle) for f, at, circle in options[: 8 if few else 2]]
+        options = [
+            (fitted.shorten(f, at, tolerance), at, circle) for f, at, circle in options[: 8 if few else 2]
+        ]
         best, _, circle = min(options, key=lambda option: tuned.cost(*option[:2]))
     else:
         best, _, circle = min(options, key=lambda option: fitted.merit(*option[:2]))
@@ -75,7 +77,9 @@ def _certified(problem: Problem, sums: PathSums, spectrum: Spectrum, width: floa
     scale = math.tau / (far - near + width)
     passing = scale * (far - edge) / 2
     found = certified_filter(problem, Bands(passing, passing + scale * (width - TIE), problem.floor))
-    return Design.finished("surprisal", problem, found, circle=Circle(sums, spectrum, (edge + far) / 2, scale))
+    return Design.finished(
+        "surprisal", problem, found, circle=Circle(sums, spectrum, (edge + far) / 2, scale)
+    )
 
 
 def _placements(problem: Problem, sums: PathSums, spectrum: Spectrum) -> Iterator[tuple[Circle, Levels]]:
@@ -87,8 +91,12 @@ def _placements(problem: Problem, sums: PathSums, spectrum: Spectrum) -> Iterato
     near = min(level[int((np.cumsum(weight) > 0.01 * problem.tolerance).argmax())], level[first] - jump)
     beyond = np.cumsum(weight[::-1])[::-1] - weight
     beyond[-1] = 0
-    fars = {level[max(first, int((beyond <= share * problem.tolerance).argmax()))] for share in (0.01, 0.1, 0.3)}
+    fars = {
+        level[max(first, int((beyond <= share * problem.tolerance).argmax()))] for share in (0.01, 0.1, 0.3)
+    }
     for far in sorted(fars, reverse=True):
-        for gap in sorted({max(n * jump, share * (far - near)) for n, share in ((1, 0.02), (1, 0.08), (2, 0.2))}):
+        for gap in sorted(
+            {max(n * jump, share * (far - near)) for n, share in ((1, 0.02), (1, 0.08), (2, 0.2))}
+        ):
             circle = Circle(sums, spectrum, (edge + far + gap / 2) / 2, math.tau / (far - near + gap))
             yield circle, problem.levels(spectrum, circle.frequencies(level), float(circle.frequencies(edge)))

@@ -1,0 +1,59 @@
+import itertools
+
+import numpy as np
+import pytest
+from oracles import accepted, assert_matches_prediction, largest_difference, rare_law, threshold_in_gap, tvd
+
+import qrare
+from qrare.backends import aer
+from qrare.circuits import markov_sampler
+from qrare.errors import InputError
+
+EVEN = np.array([[[0.7, 0], [0, 0]], [[0, 0.3], [1, 0]]])
+COIN = np.array([[[0.9, 0], [0.1, 0]], [[0, 0.1], [0, 0.9]]])
+NOISY = np.array([[[0.8, 0.05], [0.1, 0.1]], [[0.1, 0.05], [0.2, 0.6]]])
+
+
+def forward(transitions, length, start):
+    first = np.linalg.matrix_power(transitions.sum(axis=0), 999)[0] if start is None else np.eye(2)[start]
+    words = itertools.product(range(2), repeat=length)
+    law = {word: (first @ np.linalg.multi_dot([np.eye(2), *transitions[list(word)]])).sum() for word in words}
+    return {word: chance for word, chance in law.items() if chance}
+
+
+@pytest.mark.parametrize("transitions", [EVEN, COIN, NOISY], ids=["even", "coin", "noisy"])
+@pytest.mark.parametrize("start", [None, 0])
+def test_rare_words_follow_the_forward_algorithm(transitions, start):
+    paths, law = qrare.HiddenMarkovModel(transitions).paths(3, start), forward(transitions, 3, start)
+    assert largest_difference(paths.probabilities(), law) < 1e-12
+    threshold = threshold_in_gap(law)
+    plan = qrare.plan(paths, threshold=threshold, method="amplitude")
+    joint = aer.exact_probabilities(plan._circuit, plan.outcome_qubits, plan.herald_qubits)
+    assert_matches_prediction(plan, joint)
+    assert tvd(accepted(plan)[1], rare_law(law, threshold)) <= 0.05
+
+
+def test_memory_is_uncomputed_only_where_the_order_is_finite():
+    junk = [markov_sampler(qrare.HiddenMarkovModel(t).paths(4, 0)).junk_qubits for t in (COIN, EVEN, NOISY)]
+    assert [len(qubits) for qubits in junk] == [0, 1, 3]
+
+
+def test_quantum_memory_of_the_coin_is_the_closed_form():
+    memory = qrare.HiddenMarkovModel(COIN).memory()
+    assert (memory.classical_entropy, memory.quantum_entropy) == pytest.approx((1, 0.7219281))
+
+
+def test_three_states_can_share_one_qubit():
+    p = 0.3  # the third state's memory lies in the plane of the other two
+    emits = np.array([[1 - p, p], [p, 1 - p], [0.5, 0.5]])
+    transitions = np.zeros((2, 3, 3))
+    transitions[0, :, 0], transitions[1, :, 1] = emits.T
+    memory = qrare.HiddenMarkovModel(transitions).memory()
+    assert (memory.classical_bits, memory.quantum_qubits) == (2, 1)
+
+
+def test_bad_models_are_refused():
+    with pytest.raises(InputError, match="hidden state 0 sum to 0.5"):
+        qrare.HiddenMarkovModel(COIN / 2)
+    with pytest.raises(InputError, match="unifilar"):
+        qrare.plan(qrare.HiddenMarkovModel(NOISY).paths(3), rarity=2)

@@ -1,0 +1,146 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from oracles import (
+    COIN_THRESHOLD,
+    ISING_THRESHOLD,
+    assert_matches_prediction,
+    coin,
+    ising,
+    joint_law,
+    measured_law,
+)
+from qiskit import QuantumCircuit
+from qiskit.circuit.random import random_circuit
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import CouplingMap
+from qiskit_ibm_runtime.utils import validate_isa_circuits
+
+import qrare
+from qrare.backends.destinations import resolve
+from qrare.errors import InputError, LimitError
+
+DEVICES = ["fake_marrakesh", "fake_sherbrooke", "fake_miami"]
+
+
+def line(size, gates=("rz", "sx", "x", "cx")):
+    return GenericBackendV2(size, list(gates), coupling_map=CouplingMap.from_line(size), seed=1)
+
+
+def assert_counts_are_exact(program, backend, seed=0):
+    compiled, counted = program.compile(backend, seed=seed), program.resources(backend, seed=seed)
+    assert counted.gates == dict(compiled.count_ops())
+    assert counted.two_qubit_gates == compiled.num_nonlocal_gates() == sum(counted.parts.values())
+    assert counted.qubits == len({qubit for step in compiled.data for qubit in step.qubits})
+    depths = (compiled.depth(), compiled.depth(lambda step: len(step.qubits) == 2))
+    assert (counted.depth, counted.two_qubit_depth) == depths or not counted.depth_exact
+    assert counted.depth >= depths[0]
+    if backend is not None:
+        target = resolve(backend).device.target
+        validate_isa_circuits([compiled], target)
+        assert counted.duration == pytest.approx(compiled.estimate_duration(target), rel=1e-4)
+    return compiled
+
+
+@pytest.mark.parametrize("backend", [None, *DEVICES])
+@pytest.mark.parametrize("method", ["amplitude", "surprisal"])
+def test_compiled_plans_are_isa_counted_exactly_and_right(backend, method):
+    plan = qrare.plan(coin(3), threshold=0.02, method=method)
+    assert_matches_prediction(plan, measured_law(assert_counts_are_exact(plan, backend, seed=3)))
+
+
+@pytest.mark.parametrize("backend", [None, "fake_marrakesh"])
+def test_the_papers_circuit_compiles_right(backend):
+    plan = qrare.plan(coin(2), threshold=0.05, method="paper", degree=8, amplify="none")
+    assert_matches_prediction(plan, measured_law(assert_counts_are_exact(plan, backend)))
+
+
+def test_a_device_with_no_spare_qubit_still_works():
+    plan = qrare.plan(coin(3), threshold=0.1, method="amplitude", degree=4, amplify="fixed-point")
+    assert_matches_prediction(plan, measured_law(assert_counts_are_exact(plan, line(7))))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_circuits_keep_their_distribution(seed):
+    circuit = random_circuit(5, 5, max_operands=4, seed=seed)
+    backend = [None, line(5), line(8, ("u", "cz")), *DEVICES][seed % 6]
+    compiled = qrare.Program(circuit, outcome=[3, 0, 4], herald=[1]).compile(backend, seed=seed)
+    assert measured_law(compiled) == pytest.approx(joint_law(circuit, [3, 0, 4], [1]), abs=1e-11)
+
+
+@pytest.mark.parametrize("backend", [None, *DEVICES])
+@pytest.mark.parametrize("chance", [1e-10, 2e-12])
+def test_no_small_rotation_is_lost(backend, chance):
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.cry(2 * np.arcsin(np.sqrt(chance)), 0, 1)
+    law = measured_law(qrare.Program(circuit, outcome=[0, 1]).compile(backend))
+    assert law[3] == pytest.approx(chance / 2, rel=1e-6, abs=0)
+    assert law[2] < 1e-28
+
+
+@pytest.mark.parametrize("backend", [None, line(6), "fake_marrakesh"])
+def test_an_idle_qubit_is_not_taken_for_zero(backend):
+    circuit = QuantumCircuit(6)
+    circuit.x([0, 1, 2, 3, 5])
+    circuit.mcx([0, 1, 2, 3], 4)
+    assert measured_law(qrare.Program(circuit, outcome=range(6)).compile(backend))[63] == pytest.approx(1)
+
+
+def test_dead_couplers_are_avoided():
+    target = resolve("fake_fez").device.target
+    compiled = qrare.plan(coin(12), threshold=0.01, degree=2, amplify="none").compile("fake_fez")
+    pairs = {
+        tuple(compiled.find_bit(q).index for q in step.qubits) for step in compiled.data if step.name == "cz"
+    }
+    assert max(target["cz"][pair].error for pair in pairs) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("paths", "threshold", "most"),
+    [
+        (coin(2), 0.05, 11),
+        (coin(4), 0.02, 44),
+        (coin(8), COIN_THRESHOLD, 120),
+        (ising(8), ISING_THRESHOLD, 175),
+    ],
+)
+def test_cz_for_each_query_on_marrakesh(paths, threshold, most):
+    cost = qrare.plan(paths, threshold=threshold, degree=100, amplify="none").resources("fake_marrakesh")
+    assert cost.two_qubit_gates / cost.queries <= most
+
+
+def test_counts_need_no_phases_at_any_degree():
+    a, b, huge = (
+        qrare.plan(coin(4), threshold=0.02, degree=degree, amplify="none") for degree in (100, 102, 10**8)
+    )
+    small, step = a.resources().two_qubit_gates, b.resources().two_qubit_gates
+    assert huge.resources().two_qubit_gates == small + (step - small) * (10**8 - 100) // 2
+    with pytest.raises(LimitError, match="counted"):
+        huge.compile()
+
+
+def test_fault_tolerant_counts_of_a_known_circuit():
+    circuit = QuantumCircuit(3)
+    circuit.ccx(0, 1, 2)
+    circuit.rz(0.3, 0)
+    cost = qrare.Program(circuit, outcome=[0]).resources(precision=2**-10).fault_tolerant
+    assert cost == replace(cost, toffoli_gates=1, rotations=1, t_gates=7 + 30)
+
+
+def test_fidelity_is_the_product_over_the_compiled_gates():
+    plan, target = qrare.plan(coin(3), threshold=0.1, degree=4), resolve("fake_marrakesh").device.target
+    compiled = plan.compile("fake_marrakesh")
+    errors = [
+        target[s.name][tuple(compiled.find_bit(q).index for q in s.qubits)].error for s in compiled.data
+    ]
+    assert plan.resources("fake_marrakesh").fidelity == pytest.approx(np.prod(1 - np.array(errors)))
+
+
+def test_refusals_give_the_numbers():
+    plan = qrare.plan(coin(4), threshold=0.02, method="amplitude")
+    with pytest.raises(LimitError, match="needs 9 qubits, but fake_manila has 5"):
+        plan.resources("fake_manila")
+    with pytest.raises(InputError, match="Did you mean 'fake_marrakesh'"):
+        plan.compile("fake_marakesh")

@@ -1,0 +1,95 @@
+import numpy as np
+import pandas as pd
+import pytest
+from oracles import largest_difference, path_law, random_matrix
+
+import qrare
+from qrare import MarkovChain
+from qrare.errors import InputError, LimitError, QrareWarning
+
+
+@pytest.mark.parametrize(("states", "order", "length"), [(2, 1, 5), (3, 2, 4), (2, 3, 2), (5, 1, 3)])
+@pytest.mark.parametrize("start", [None, 1])
+def test_paths_match_brute_force(states, order, length, start):
+    matrix = random_matrix(states + order, states, order)
+    label = start and [0] * (order - 1) + [1]
+    found = MarkovChain(matrix).paths(length, label).probabilities()
+    assert largest_difference(found, path_law(matrix, length, start)) < 1e-11
+
+
+def test_rounded_rows_are_rescaled():
+    chain = MarkovChain([[0.333, 0.333, 0.333], [0.167, 0.167, 0.667], [0.5, 0.25, 0.25]])
+    assert chain.stationary() == pytest.approx([0.354864, 0.258106, 0.387030], abs=1e-6)
+    single = MarkovChain(np.tile(np.float32([0.1, 0.2, 0.3, 0.4]), (4, 1)))
+    assert single.stationary() == pytest.approx([0.1, 0.2, 0.3, 0.4], abs=1e-7)
+
+
+@pytest.mark.parametrize("rate", [1e-5, 1e-17, 1e-200])
+def test_stationary_law_keeps_tiny_rates(rate):
+    law = MarkovChain([[1 - rate, rate], [3 * rate, 1 - 3 * rate]]).stationary()
+    assert law == pytest.approx([0.75, 0.25], rel=1e-13)
+    assert MarkovChain([[1 - rate, rate], [0.5, 0.5]]).stationary()[1] == pytest.approx(
+        rate / (rate + 0.5), rel=1e-12, abs=0
+    )
+
+
+def test_stationary_law_of_a_large_chain_is_fixed():
+    chain = MarkovChain(random_matrix(0, 200))
+    assert chain.stationary() @ chain.matrix == pytest.approx(chain.stationary(), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "message"),
+    [
+        ([[0.9, 0.5], [0.1, 0.5]], "transpose"),
+        ([[0.5, 0.3], [0.2, 0.8]], "row 0 sums to 0.8"),
+        ([[1.5, -0.5], [0.5, 0.5]], "not negative"),
+        ([[np.nan, 1], [0.5, 0.5]], "finite"),
+        ([[1.0, 0.0], [1.0]], "equal length"),
+        ([[1.0, 0.0]] * 3, "needs 2 rows"),
+        ("ab", "real numbers"),
+    ],
+)
+def test_bad_matrices_are_refused(matrix, message):
+    with pytest.raises(InputError, match=message):
+        MarkovChain(matrix)
+
+
+def test_two_absorbing_states_need_a_start():
+    chain = MarkovChain([[1, 0, 0], [0.2, 0.5, 0.3], [0, 0, 1]])
+    with pytest.raises(ValueError, match="Give a start"):
+        chain.paths(2)
+    assert chain.paths(2, start=1).probabilities()[1, 2] == pytest.approx(0.15)
+
+
+def test_unknown_start_suggests_a_state():
+    with pytest.raises(InputError, match="Did you mean 'sun'"):
+        MarkovChain(np.eye(2), ["rain", "sun"]).paths(2, "snu")
+
+
+def test_data_frame_rows_are_matched_by_label():
+    frame = pd.DataFrame([[0.4, 0.6], [0.9, 0.1]], index=["B", "A"], columns=["A", "B"])
+    assert MarkovChain(frame).matrix.tolist() == [[0.9, 0.1], [0.4, 0.6]]
+
+
+def test_fit_backs_off_for_a_context_with_no_successor():
+    with pytest.warns(QrareWarning, match="no successor"):
+        chain = MarkovChain.fit("AABAABAC", order=2)
+    assert chain.states == ("A", "B", "C")
+    assert chain.matrix[[0, 1, 3]].tolist() == [[0, 1, 0], [1, 0, 0], [0.5, 0, 0.5]]
+    assert chain.matrix.sum(axis=1) == pytest.approx(np.ones(9))
+
+
+def test_fit_counts_nothing_across_a_gap_or_an_end():
+    chain = MarkovChain.fit([["a", "a", None, "b", "b"], ["a", "b", "a"]])
+    assert chain.matrix.tolist() == [[0.5, 0.5], [0.5, 0.5]]
+    assert MarkovChain.fit("aab", pseudocount=1).matrix.tolist() == [[0.5, 0.5], [0.5, 0.5]]
+
+
+def test_limits_are_refused():
+    with pytest.raises(LimitError, match="Lower the order"):
+        MarkovChain.fit("abcdefgh" * 5, order=12)
+    with pytest.raises(LimitError, match="limit"):
+        qrare.perturbed_coin(0.1).paths(10**6)
+    with pytest.raises(LimitError, match="shorter paths"):
+        qrare.perturbed_coin(0.1).paths(60).probabilities()

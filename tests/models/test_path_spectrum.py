@@ -1,0 +1,22 @@
+import math
+
+import numpy as np
+import pytest
+from oracles import path_law, random_matrix
+
+from qrare import MarkovChain
+from qrare.models.path_spectrum import PathSums
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_exact_and_binned_spectra_give_the_brute_force_mass(seed):
+    matrix = random_matrix(seed, 3, order=1 + seed % 2, zeros=seed > 1)
+    values = np.array(list(path_law(matrix, 7).values()))
+    threshold = np.quantile(values, 0.7) * 1.0001
+    cut, mass = -math.log(threshold), values[values <= threshold].sum()
+    sums = PathSums(MarkovChain(matrix).paths(7))
+    exact, binned = next(sums.spectra()), sums._binned(512)
+    assert exact.rare_mass(cut) == pytest.approx(mass, rel=1e-9)
+    assert exact.outcomes[exact.rare(cut)].sum() == (values <= threshold).sum()
+    assert abs(binned.rare_mass(cut) - mass) <= binned.binning_error(cut) * mass + 1e-12
+    assert sums.span == pytest.approx((-math.log(values.max()), -math.log(values.min())))
