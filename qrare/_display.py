@@ -60,7 +60,7 @@ class Table:
 
     def cells(self, most: int = MOST_ROWS) -> list[list[str]]:
         lines = [[plain(name) for name in self.header]]
-        lines += [[figure(cell) for cell in row] for row in self.rows[:most]]
+        lines += [[label_text(label), *map(figure, rest)] for label, *rest in self.rows[:most]]
         if len(self.rows) > most:
             lines.append([f"... {len(self.rows) - most:,} more"] + [""] * (len(self.header) - 1))
         return lines

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 import tomllib
 import uuid
 from collections.abc import Collection, Iterator, Mapping
@@ -54,15 +55,18 @@ def decode(data: bytes, name: str) -> str:
             text = data.decode(encoding).rstrip("\0\x1a")
             if "\0" not in text:
                 return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252. Save it as CSV in UTF-8.")
+    fault = "holds NUL bytes, so it is not text" if 0 in data else "is not text in UTF-8, UTF-16 or Windows-1252"
+    raise InputError(f"{name} {fault}. Save it as CSV in UTF-8.")
 
 
 def read_toml(path: PathLike, what: str, keys: Collection[str], version: int) -> dict[str, Any]:
     """A TOML file with only known keys, in any letter case and with dashes or underscores."""
     name = as_path(path).name
     try:
-        table = tomllib.loads(decode(read_bytes(path, 1 << 24), name))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        table = tomllib.loads(_outside_fence(decode(read_bytes(path, 1 << 24), name)))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid TOML: {error}.") from None
     written = next((value for key, value in table.items() if key.lower() == "version"), 1)
     check_version(name, what, written, version)
@@ -71,8 +75,16 @@ def read_toml(path: PathLike, what: str, keys: Collection[str], version: int) ->
     return known
 
 
+def _outside_fence(text: str) -> str:
+    """Without the Markdown fence and the no-break spaces that come with copying from a page."""
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
+    return re.sub(r"(?m)^[^\"'#\n]*", lambda start: start[0].replace("\xa0", " "), text)
+
+
 def check_version(name: str, what: str, written: object, newest: int) -> None:
-    if isinstance(written, bool) or not isinstance(written, int) or not 1 <= written <= newest:
+    if isinstance(written, bool) or not isinstance(written, int) or written < 1:
+        raise InputError(f"The version in {name} must be a whole number with no quotes, not {shown(written)}.")
+    if written > newest:
         raise InputError(
             f"{name} is a {what} of format version {shown(written)}, and this qrare reads up to version "
             f"{newest}. Upgrade qrare."

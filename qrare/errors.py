@@ -2,6 +2,10 @@
 
 MAX_FILE_BYTES = 1 << 28
 """Largest data file that is read."""
+MAX_QASM_BYTES = 1 << 24
+"""Largest OpenQASM file that is read."""
+MAX_CIRCUIT_QUBITS = 100_000
+"""Most qubits that an OpenQASM file may declare."""
 MAX_STATES = 4096
 """Largest alphabet of a chain."""
 MAX_ORDER = 20
@@ -22,6 +26,8 @@ MAX_BLOCK_GATES = 2_000_000
 """Most gates in the distinct blocks of a circuit, each counted once."""
 MAX_SHOTS = 10**9
 """Most shots in one run."""
+MAX_SWEEP_CASES = 100_000
+"""Most cases that one spec expands to."""
 MAX_RUN_SECONDS = 3600.0
 """Longest estimated simulation that starts without ``force``."""
 MIN_RARE_MASS = 1e-200
@@ -46,6 +52,10 @@ class SolverError(QrareError):
 
 class BackendError(QrareError):
     """A simulator, a device or the service in front of it failed."""
+
+
+class JobTimeoutError(BackendError, TimeoutError):
+    """The time to wait for a job ran out. The job goes on."""
 
 
 class QrareWarning(UserWarning):

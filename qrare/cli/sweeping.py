@@ -1,0 +1,30 @@
+"""``qrare sweep``."""
+
+from __future__ import annotations
+
+import contextlib
+from pathlib import Path
+
+from qrare._display import Table, View
+from qrare.cli import terminal
+from qrare.cli.shared import Options, spec_of
+from qrare.sweeps import running
+
+_SHOWN = ("source", "length", "asked", "method", "backend", "degree", "qubits", "two_qubit_gates", "success", "tvd")
+
+
+def sweep(options: Options) -> None:
+    specs = [{"description": Path(source).name} | spec_of(options, source) for source in options["sources"]]
+    address = options.get("scheduler")
+    with running.dask_executor(address) if address else contextlib.nullcontext() as executor:
+        rows = running.sweep(specs, executor=executor, out=options.get("out"))
+    for number, row in enumerate(rows, 1):
+        if row["error"]:
+            terminal.say(f"qrare: warning: case {number} failed: {row['error']}")
+    cells = [["-" if row[column] is None else row[column] for column in _SHOWN] for row in rows]
+    table = Table([column.replace("_", " ") for column in _SHOWN], cells)
+    terminal.show(options, {"rows": rows}, View("Sweep", [("cases", len(rows))], [table]))
+    if "plot" in options:
+        from qrare.plots import canvas, costs
+
+        canvas.save(costs.sweep_costs(rows), options["plot"])

@@ -1,0 +1,97 @@
+"""Results to standard output; progress, notes and warnings to standard error."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import json
+import logging
+import math
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from qrare import _progress
+from qrare._display import View, plain
+
+_QUIET_SECONDS = 3.0
+
+
+def say(message: object) -> None:
+    print(plain(message), file=sys.stderr, flush=True)
+
+
+def show(options: dict[str, Any], data: dict[str, Any], *views: View) -> None:
+    """One JSON object if it was asked for, and otherwise the views."""
+    if options.get("json"):
+        print(json.dumps(_finite(data), indent=2))
+    else:
+        print("\n\n".join(view.text(options.get("rows", sys.maxsize)) for view in views))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextlib.contextmanager
+def attached() -> Iterator[None]:
+    """Send the library's notes, warnings and steps to standard error, a line each."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    _progress.log.addHandler(notes := _Notes(logging.WARNING))
+    try:
+        with warnings.catch_warnings(), _listener() as listener, _progress.listening(listener):
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"qrare: warning: {message}")
+            yield
+    finally:
+        _progress.log.removeHandler(notes)
+
+
+@contextlib.contextmanager
+def _listener() -> Iterator[_progress.Listener]:
+    """A spinner on a terminal. Elsewhere, one line for each step that lasts."""
+    if not sys.stderr.isatty():
+        yield _announced
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn())
+    progress = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+
+    @contextlib.contextmanager
+    def spinning(description: str) -> Iterator[None]:
+        task = progress.add_task(plain(description), total=None)
+        progress.start()
+        try:
+            yield
+        finally:
+            progress.remove_task(task)
+            if not progress.tasks:
+                progress.stop()
+
+    yield spinning
+
+
+@contextlib.contextmanager
+def _announced(description: str) -> Iterator[None]:
+    timer = threading.Timer(_QUIET_SECONDS, say, [f"{description} ..."])
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

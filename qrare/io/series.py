@@ -1,0 +1,128 @@
+"""Observed states in a column of a table, or in its rows."""
+
+from __future__ import annotations
+
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from qrare._checks import Floats, listed, shown
+from qrare.errors import InputError, QrareWarning
+from qrare.io import cells as cell
+from qrare.io.dates import Dates
+from qrare.io.tables import Table
+from qrare.models import counting
+from qrare.models.chain import MarkovChain
+from qrare.models.counting import BREAK, Codes, Encoder
+from qrare.models.labels import Label
+
+_CHUNK = 1 << 16
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How observations become a chain."""
+
+    order: int = 1
+    pseudocount: float = 0.0
+    bins: Floats | None = None
+
+    def chain(self, codes: Codes, states: list[Label], what: str) -> tuple[MarkovChain, str]:
+        """The chain, and a description of it."""
+        matrix = counting.estimate(codes, states, self.order, self.pseudocount)
+        seen = f"{int((codes != BREAK).sum()):,} observations of {len(states):,} states ({listed(states, 6)})"
+        return MarkovChain(matrix, states), f"{what}: {seen}, fitted at order {self.order}"
+
+
+def spelled_once(encoder: Encoder, notes: list[str], header: bool = False) -> tuple[Codes, list[Label]]:
+    """Join the spellings of each state, and turn missing values into breaks.
+
+    With ``header``, words at the top that never occur again are titles and not states.
+    """
+    codes, raw = encoder.finish()
+    counts = np.bincount(codes[codes != BREAK], minlength=len(raw))
+    if header:
+        titles = 0
+        while titles < min(4, len(codes) - 3) and counts[codes[titles]] == 1 and len(raw[codes[titles]]) > 1:
+            titles += 1
+        if titles and len(raw) - titles <= (len(codes) - titles) * 0.8:
+            notes.append(f"took {listed(raw[code] for code in codes[:titles])} as a header")
+            counts[codes[:titles]], codes = 0, codes[titles:]
+    present = [i for i in np.argsort(-counts, kind="stable").tolist() if counts[i]]
+    missing = {i for i in present if cell.is_missing(raw[i])}
+    if missing:
+        notes.append(f"{counts[list(missing)].sum():,} missing values")
+    present = [i for i in present if i not in missing]
+    if not present:
+        raise InputError("The series holds only missing values.")
+    if counts[present[0]] == 1 and len({cell.key(raw[i]) for i in present}) == len(present):
+        raise InputError(f"No state occurs twice among {listed(raw[i] for i in present)}, so this is not a series.")
+    same = cell.key if len({cell.key(raw[i]) for i in present}) > 1 else cell.tidy  # AA, Aa and aa are three
+    spellings = defaultdict(list)
+    for index in present:
+        spellings[same(raw[index])].append(index)
+    for group in spellings.values():
+        if len(forms := list(dict.fromkeys(cell.tidy(raw[i]) for i in group))) > 1:
+            notes.append(f"read {listed(forms[1:], 3)} as {shown(forms[0])}")
+    labels = cell.labels_of([raw[group[0]] for group in spellings.values()])
+    states = sorted(set(labels))
+    rank, renumbered = {state: i for i, state in enumerate(states)}, np.full(len(raw) + 1, BREAK, np.int16)
+    for label, group in zip(labels, spellings.values()):
+        renumbered[group] = rank[label]
+    return renumbered[codes], states
+
+
+def from_column(table: Table, index: int, group: int | None, fit: Fit) -> tuple[MarkovChain, str]:
+    dates = Dates.find(table, {index} if group is None else {index, group})
+    encoder, groups, names, mark = Encoder(), [], {}, None
+    rows = table.rows()
+    following = list(islice(rows, _CHUNK))
+    if not following:
+        raise InputError(f"{table.name} has a header but no data.")
+    while chunk := following:
+        following = list(islice(rows, _CHUNK))
+        others = [c for i, c in enumerate(chunk[-1][1]) if i not in (index, group)]
+        if not following and len(chunk) > 1 and any(map(cell.is_total, others)):
+            table.notes.append("skipped a row of totals")
+            chunk.pop()
+        lines, values = [line for line, _ in chunk], [cells[index] for _, cells in chunk]
+        if fit.bins is None:
+            encoder.extend(values)
+        else:
+            mark = mark or cell.decimal_mark(values, table.delimiter, table.name)
+            found = cell.numbers(values, mark, lambda i, at=lines: f"Line {at[i]} of {table.name}", np.nan)  # type: ignore[misc]
+            encoder.extend(np.where(np.isnan(found), "", np.searchsorted(fit.bins, found).astype(str)))
+        if group is not None:
+            keys = [cells[group].strip() for _, cells in chunk]
+            if "" in keys:
+                raise InputError(f"Line {lines[keys.index('')]} of {table.name} names no group. Fill that cell.")
+            groups.append(np.array([names.setdefault(name, len(names)) for name in keys], np.int32))
+        if dates is not None:
+            dates.extend([cells[dates.index] for _, cells in chunk], lines)
+    codes, states = spelled_once(encoder, table.notes, header=not table.headers and fit.bins is None)
+    if dates is not None or group is not None:
+        owner = np.concatenate(groups) if groups else np.zeros(len(codes), np.int8)
+        codes = np.concatenate([np.full(len(owner) - len(codes), BREAK, np.int16), codes])
+        order, gaps = dates.arranged(owner) if dates else (np.argsort(owner, kind="stable"), False)
+        codes = np.insert(codes[order], np.flatnonzero(gaps | (np.diff(owner[order]) != 0)) + 1, BREAK)
+    table.notes += [f"{len(names):,} sequences"] * bool(names)
+    if fit.bins is not None:
+        table.notes.append(f"state 0 is up to {fit.bins[0]:g}, and state {len(fit.bins)} above {fit.bins[-1]:g}")
+    elif len(states) > 20 and len(states) > len(codes) / 3:
+        warnings.warn("Most states occur once or twice. If they are measurements, give bins.", QrareWarning, stacklevel=2)
+    title = f" in column {shown(table.names()[index])}" if table.headers else ""
+    return fit.chain(codes, states, f"a series{title}")
+
+
+def from_rows(table: Table, fit: Fit) -> tuple[MarkovChain, str]:
+    """Each row is one sequence."""
+    encoder = Encoder()
+    for _, cells in table.rows():
+        while cells and not cells[-1].strip():
+            cells = cells[:-1]
+        encoder.extend(cells)
+        encoder.end()
+    return fit.chain(*spelled_once(encoder, table.notes), "one sequence in each row")
