@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 
 import guard
@@ -28,3 +30,62 @@ def write(tmp_path):
         return path
 
     return _write
+
+
+@pytest.fixture(autouse=True)
+def records_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("QRARE_HOME", str(tmp_path / "qrare-home"))
+    return tmp_path / "qrare-home" / "jobs"
+
+
+@pytest.fixture(scope="session")
+def _server():
+    from standin import StandIn
+
+    server = StandIn()
+    yield server
+    server.release.set()
+    server.shutdown()
+
+
+@pytest.fixture
+def ibm(_server, monkeypatch):
+    """The stand-in, with the real client pointed at it and its back-off shortened."""
+    from urllib3.util.retry import Retry
+
+    for name, value in _server.environment.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(Retry, "get_backoff_time", lambda self: 0.01)
+    yield _server
+    _server.reset()
+
+
+@pytest.fixture
+def spawn():
+    """Start ``qrare`` in another process, behind the same guard."""
+    started = []
+
+    def _spawn(*arguments):
+        code = "import guard, sys; guard.install(); from qrare.cli import main; sys.exit(main())"
+        command = [sys.executable, "-c", code, *map(str, arguments)]
+        environment = os.environ | {"PYTHONPATH": os.path.dirname(__file__)}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        started.append(subprocess.Popen(command, env=environment, text=True, **pipes))
+        return started[-1]
+
+    yield _spawn
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run ``qrare`` here, and give its exit code, standard output and standard error."""
+    from qrare.cli import main
+
+    def _cli(*arguments):
+        code = main([str(argument) for argument in arguments])
+        return code, *capsys.readouterr()
+
+    return _cli

@@ -1,0 +1,172 @@
+"""Every call to IBM's client: under a time limit, with one clear message for each failure, and never a token."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import Any, TypeVar
+
+from qiskit import QuantumCircuit
+
+from qrare._checks import listed, shown, suggestion
+from qrare._display import plain
+from qrare.backends.options import Options
+from qrare.errors import BackendError, InputError, LimitError, QrareError
+
+T = TypeVar("T")
+_LONGEST_JOB_SECONDS = 3 * 3600
+_connections: dict[tuple[str | None, ...], Any] = {}
+
+
+class LinkError(BackendError):
+    """A request failed or went unanswered. ``status`` is the HTTP status, if there was one."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Service:
+    """An account, as Qiskit's own store or variables give it.
+
+    Attributes:
+        patience: Gives the seconds that the next call may take.
+    """
+
+    def __init__(self, options: Options, instance: str | None = None, client: Any = None) -> None:
+        self._options, self._instance, self._client = options, instance, client
+        self.patience: Callable[[], float] = lambda: options.network_timeout
+
+    def call(self, what: str, function: Callable[[], T]) -> T:
+        """The client sets no read timeout, so each call runs in a thread that can be left behind."""
+        future: Future[T] = Future()
+
+        def work() -> None:
+            try:
+                future.set_result(function())
+            except BaseException as error:
+                future.set_exception(error)
+
+        seconds = self.patience()
+        threading.Thread(target=work, daemon=True, name="qrare-ibm").start()
+        if not wait([future], seconds).done:
+            raise LinkError(f"IBM did not answer within {seconds:.3g} s while {what}.")
+        error = future.exception()
+        if isinstance(error, Exception) and not isinstance(error, QrareError):
+            raise self._translated(error, what) from None
+        return future.result()
+
+    def scrubbed(self, text: object) -> str:
+        """A server may echo what it was sent."""
+        tokens = (os.environ.get("QISKIT_IBM_TOKEN"), getattr(getattr(self._client, "_account", None), "token", None))
+        cleaned = re.sub(r"eyJ[\w.-]{16,}", "***", str(text))
+        for token in filter(None, tokens):
+            cleaned = cleaned.replace(token, "***")
+        return plain(cleaned[:400])
+
+    def _translated(self, error: Exception, what: str) -> QrareError:
+        kind = type(error).__name__
+        if kind == "AccountNotFoundError":
+            named = f" named {shown(self._options.account)}" if self._options.account else ""
+            return BackendError(
+                f"No IBM account{named} was found. Set QISKIT_IBM_TOKEN and QISKIT_IBM_INSTANCE, or save one with "
+                "QiskitRuntimeService.save_account."
+            )
+        if kind in ("InvalidAccountError", "IBMNotAuthorizedError") or self._client is None:
+            return BackendError(
+                "IBM did not accept the account: the token is wrong or has expired, it has no access to the "
+                "instance, or the login service cannot be reached. Check QISKIT_IBM_TOKEN or the saved account."
+            )
+        if kind in ("IBMInputValueError", "ValidationError", "ValueError"):
+            return InputError(f"IBM's client refused the request while {what}: {self.scrubbed(error)}")
+        status = re.search(r"\b(\d{3}) (?:Client|Server) Error|too many (\d{3}) error", str(error))
+        code = int(status[1] or status[2]) if status else None
+        return LinkError(f"The request to IBM failed while {what}: {self.scrubbed(error)}", code)
+
+    @property
+    def client(self) -> Any:
+        if self._client is None:
+            from qiskit_ibm_runtime import QiskitRuntimeService
+
+            where = (os.environ.get(f"QISKIT_IBM_{name}") for name in ("TOKEN", "URL", "INSTANCE", "CHANNEL"))
+            key = (self._options.account, self._instance, str(hash(tuple(where))))
+            if key not in _connections:
+                chosen = {"name": self._options.account, "instance": self._instance}
+                _connections[key] = self.call("logging in", lambda: QiskitRuntimeService(**chosen))
+            self._client = _connections[key]
+        return self._client
+
+    def _device(self, find: Callable[[], Any], missing: Callable[[list[str]], QrareError]) -> Any:
+        from qiskit.providers import QiskitBackendNotFoundError
+
+        client = self.client
+
+        def loaded() -> Any:
+            try:
+                backend = find()
+            except QiskitBackendNotFoundError:
+                if names := [known.name for known in client.backends()]:
+                    raise missing(names) from None
+                raise LinkError("IBM listed no device for this account. Check the instance and the link.") from None
+            _ = backend.target
+            return backend
+
+        return self.call("reading the device", loaded)
+
+    def backend(self, name: str) -> Any:
+        def missing(names: list[str]) -> QrareError:
+            return InputError(f"This account has no device {shown(name)}.{suggestion(name, names)} It has {listed(names)}.")
+
+        return self._device(lambda: self.client.backend(name), missing)
+
+    def least_busy(self, qubits: int) -> Any:
+        def missing(names: list[str]) -> QrareError:
+            return LimitError(f"None of this account's devices ({listed(names)}) is online with {qubits:,} qubits.")
+
+        return self._device(lambda: self.client.least_busy(min_num_qubits=qubits), missing)
+
+    def open_batch(self, backend: Any) -> Any:
+        from qiskit_ibm_runtime import Batch
+
+        return self.call("opening a batch", lambda: Batch(backend))
+
+    def send(self, mode: Any, circuit: QuantumCircuit, shots: int, tags: list[str]) -> Any:
+        from qiskit_ibm_runtime.executor_sampler import Sampler
+
+        chosen = self._options
+        options: dict[str, Any] = {
+            "environment": {"job_tags": tags},
+            "max_execution_time": max(1, int(min(chosen.max_qpu_seconds, _LONGEST_JOB_SECONDS))),
+            "dynamical_decoupling": {"enable": bool(chosen.dynamical_decoupling)},
+            "twirling": {"enable_gates": chosen.twirling, "enable_measure": chosen.twirling},
+        }
+        if isinstance(chosen.dynamical_decoupling, str):
+            options["dynamical_decoupling"]["sequence_type"] = chosen.dynamical_decoupling
+        return self.call("sending the job", lambda: Sampler(mode, options).run([circuit], shots=shots))
+
+    def tagged(self, tag: str) -> list[Any]:
+        """The jobs with a tag, oldest first."""
+        client = self.client
+        found = self.call("looking for the job", lambda: client.jobs(job_tags=[tag], limit=50, descending=False))
+        return [job for job in found if tag in (job.tags or ())]
+
+    def job(self, provider_id: str) -> Any:
+        client = self.client
+        return self.call("reading the job", lambda: client.job(provider_id))
+
+    def status(self, job: Any) -> str:
+        return str(self.call("asking for the job's status", job.status))
+
+    def cancel(self, job: Any) -> None:
+        """A job that has just ended cannot be cancelled, and needs no cancelling."""
+        from qiskit_ibm_runtime.exceptions import RuntimeInvalidStateError
+
+        def cancelled() -> None:
+            with contextlib.suppress(RuntimeInvalidStateError):
+                job.cancel()
+
+        self.call("cancelling the job", cancelled)

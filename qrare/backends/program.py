@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -14,7 +16,7 @@ from qrare import _checks
 from qrare._checks import Seed
 from qrare._display import Printable, View
 from qrare._progress import step
-from qrare.backends import aer, jobs, names, preflight, resources, samples, tape
+from qrare.backends import aer, jobs, names, preflight, resources, samples, submission, tape
 from qrare.backends.compiler import Compiled, compile_circuit
 from qrare.backends.destinations import AER, Backend, Destination, resolve
 from qrare.backends.device import Device
@@ -162,13 +164,14 @@ class Program(Printable):
         """Check the circuit, record the job, and send it to an IBM device.
 
         Args:
-            backend: A device's name, ``"least_busy"``, a profile or an ``IBMBackend``.
+            backend: A device's name, ``"least_busy"``, a profile or an ``IBMBackend``. Aer or a fake
+                device makes a rehearsal, which is simulated at once and recorded likewise.
             shots: More than one job allows are split, and merged when fetched.
             force: Send a circuit that noise would drown. No other check can be overridden.
             options: See ``docs/hardware.md``.
         """
         shots = _checks.integer("shots", shots, high=MAX_SHOTS)
-        return jobs.submit(self, self._resolve(backend, options), shots, _checks.flag("force", force))
+        return submission.submit(self, self._resolve(backend, options), shots, _checks.flag("force", force))
 
     # What an algorithm may know of its program.
 
@@ -179,6 +182,10 @@ class Program(Printable):
 
     def _reference(self, codes: Iterable[int] | None) -> Reference | None:
         """What is known of these codes or, for ``None``, of all codes if they are few."""
+        return None
+
+    def _with_degree(self, degree: int) -> Program | None:
+        """A program with the gates of one filter of this degree, if this one has a filter."""
         return None
 
     def _summary(self) -> dict[str, Any]:
@@ -198,6 +205,18 @@ class Program(Printable):
     @property
     def _measured(self) -> tuple[int, ...]:
         return self.outcome_qubits + self.herald_qubits
+
+    def _digest(self) -> str:
+        """A hash of what the program does. It comes from the all-to-all circuit, which no calibration changes."""
+        compiled = self._compiled(None).tape
+        digest = hashlib.sha256(json.dumps([self._names, self.outcome_qubits, self.herald_qubits]).encode())
+        angles = [loop.angles() for loop in tape.loops(compiled)]
+        for run, times in tape.runs(compiled):
+            digest.update(repr([times, *((entry.name, entry.qubits) for entry in run)]).encode())
+            angles.append(np.array([a for entry in run if entry.slot is None for a in entry.gate.params], float))
+        for values in angles:
+            digest.update((np.round(values, 9) + 0.0).tobytes())
+        return digest.hexdigest()
 
     def _resolve(
         self, backend: Backend | Destination, options: Mapping[str, Any] | None = None
@@ -235,7 +254,9 @@ class Program(Printable):
         if destination.device is None:
             return aer.run_ideal(self._circuit, registers, shots, rng, force)
         if destination.kind == "ibm":
-            return jobs.submit(self, destination, shots, force)._tally(None)
+            job = submission.submit(self, destination, shots, force)
+            job._wait(None)
+            return job._record.tally()
         if destination.kind == "model":
             aer.check_width(self.num_qubits)
             compiled = self._compiled(destination.device)

@@ -13,6 +13,7 @@ from qiskit import QuantumCircuit
 from qrare._display import Printable, Table, View, duration
 from qrare.backends import pieces
 from qrare.backends.compiler import Compiled
+from qrare.backends.device import Device
 from qrare.backends.networks import Networks
 from qrare.backends.tape import Entry, Tape, runs
 from qrare.backends.timing import Clock
@@ -127,6 +128,11 @@ def tally(tape: Tape) -> Counter[tuple[str, tuple[int, ...], str]]:
     return total
 
 
+def loss(tape: Tape, device: Device) -> float:
+    """``-ln`` of the chance that no gate errs."""
+    return sum(device.loss(name, qubits) * times for (name, qubits, _), times in tally(tape).items())
+
+
 def count(compiled: Compiled, measured: Sequence[int], **known: Any) -> Resources:
     """``known`` gives the fields that do not depend on the backend."""
     tape, device = measured_tape(compiled, measured), compiled.device
@@ -146,9 +152,7 @@ def count(compiled: Compiled, measured: Sequence[int], **known: Any) -> Resource
 
     seconds = fidelity = None
     if device is not None:
-        fidelity = math.exp(
-            -sum(device.loss(name, qubits) * times for (name, qubits, _), times in applied.items())
-        )
+        fidelity = math.exp(-loss(tape, device))
         spans = {(name, qubits): device.duration(name, qubits) for name, qubits, _ in applied}
         if any(spans.values()):
             ticks = {key: round((span or 0) / _TICK) for key, span in spans.items()}

@@ -120,8 +120,8 @@ class Recorder:
         return loops[::-1] if backwards else loops
 
 
-def runs(tape: Tape) -> Iterator[tuple[Run, int]]:
-    """Each distinct run, with the number of times that it is applied."""
+def loops(tape: Tape) -> list[Loop]:
+    """Each distinct loop, after those inside it."""
     order: dict[Loop, None] = {}
 
     def visit(items: Tape) -> None:
@@ -131,6 +131,12 @@ def runs(tape: Tape) -> Iterator[tuple[Run, int]]:
                 order[item] = None
 
     visit(tape)
+    return list(order)
+
+
+def runs(tape: Tape) -> Iterator[tuple[Run, int]]:
+    """Each distinct run, with the number of times that it is applied."""
+    order = loops(tape)
     entered = dict.fromkeys(order, 0)
     for loop in (None, *reversed(order)):
         body, times = (tape, 1) if loop is None else (loop.body, entered[loop] * loop.times)

@@ -1,0 +1,238 @@
+import json
+import signal
+import time
+
+import pytest
+from oracles import assert_drawn_from, coin
+from standin import TOKEN
+
+import qrare
+from qrare.backends import records
+from qrare.errors import BackendError, InputError, LimitError, QrareWarning
+
+QUICK = {"poll_interval": 0.02}
+POST = ("POST", "/jobs$")
+SPEC = """
+threshold = 0.1
+length = 3
+start = "dry"
+method = "amplitude"
+degree = 6
+amplify = "none"
+source = { matrix = [[0.9, 0.1], [0.3, 0.7]], states = ["dry", "wet"] }
+"""
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return qrare.plan(coin(3), threshold=0.1, degree=6, amplify="none")
+
+
+@pytest.fixture
+def command(write):
+    return ["submit", write("spec.toml", SPEC), "--backend", "ibm_fez", "--shots", 2000, "--json"]
+
+
+def assert_one_job_with_its_result(ibm, plan):
+    assert len(ibm.live()) == 1
+    ibm.finish()
+    [record] = records.read_all()
+    samples = qrare.job(record.id).result(timeout=30)
+    assert_drawn_from(samples.counts, plan.predict().probabilities)
+    assert samples.accepted > 100
+
+
+def test_submitted_in_one_process_and_fetched_in_another(ibm, spawn, command, records_folder):
+    out, err = spawn(*command).communicate()
+    job_id = json.loads(out)["id"]
+    ibm.finish()
+    fetched, more = spawn("fetch", job_id, "--json").communicate()
+    plan = qrare.plan(**qrare.load_spec(command[1]))
+    layout = plan.compile("ibm_fez").layout
+    assert layout.final_index_layout() != layout.initial_index_layout(filter_ancillas=True)
+    counts = {tuple(row["outcome"]): row["count"] for row in json.loads(fetched)["samples"]}
+    assert_drawn_from(counts, plan.predict().probabilities)
+    stored = "".join(path.read_text() for path in records_folder.rglob("*") if path.is_file())
+    assert TOKEN not in out + err + fetched + more + stored
+    ibm.silent = True
+    assert qrare.job(job_id).result().counts == counts
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [[("store", 504)] * 2, [("store", "drop")], [429, 429], [("store", 504)] * 6, [("store", "hang")]],
+    ids=["504", "dropped", "429", "only 504", "silent"],
+)
+def test_a_bad_answer_leaves_exactly_one_job(ibm, plan, faults):
+    plan.check("ibm_fez")
+    ibm.faults = [(*POST, fault) for fault in faults]
+    job = plan.submit("ibm_fez", options=QUICK | {"network_timeout": 3})
+    assert job.provider_ids == [live["id"] for live in ibm.live()]
+    assert_one_job_with_its_result(ibm, plan)
+
+
+def test_a_request_that_never_arrived_is_sent_by_repeating_it(ibm, plan):
+    ibm.faults = [(*POST, "drop")]
+    with pytest.raises(BackendError, match="Repeat the same submission"):
+        plan.submit("ibm_fez")
+    with pytest.raises(BackendError, match="never reached IBM"):
+        qrare.job(records.read_all()[0].id).result()
+    with pytest.warns(QrareWarning, match="same request"):
+        plan.submit("ibm_fez")
+    assert_one_job_with_its_result(ibm, plan)
+
+
+def test_an_outage_while_polling_is_waited_out(ibm, plan):
+    job = plan.submit("ibm_fez", options=QUICK)
+    ibm.finish()
+    ibm.faults = [("GET", "/jobs", fault) for fault in [503] * 8 + ["drop"] * 8] + [("GET", "results", 500)] * 7
+    assert job.result(timeout=30).shots == 1000
+    assert not ibm.faults
+    assert_one_job_with_its_result(ibm, plan)
+
+
+def test_waiting_ends_on_a_silent_link(ibm, plan):
+    job = plan.submit("ibm_fez", options=QUICK)
+    with pytest.raises(TimeoutError, match="QUEUED"):
+        job.result(timeout=0)
+    ibm.silent = True
+    with pytest.raises(BackendError, match=f"did not answer.*qrare fetch {job.id}"):
+        job.result(timeout=0.5)
+    ibm.silent = False
+    assert_one_job_with_its_result(ibm, plan)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_process_stopped_between_sending_and_recording(ibm, spawn, cli, command, stop):
+    process = spawn(*command)
+    ibm.faults = [(*POST, ("store", lambda: (process.send_signal(stop), time.sleep(1))))]
+    _, err = process.communicate()
+    [record] = records.read_all()
+    assert record.status == "UNCONFIRMED"
+    assert stop == signal.SIGKILL or (record.id in err and "Traceback" not in err)
+    assert json.loads(cli(*command)[1])["id"] == record.id
+    assert_one_job_with_its_result(ibm, qrare.plan(**qrare.load_spec(command[1])))
+
+
+@pytest.mark.slow
+def test_two_processes_submit_at_once(ibm, spawn, command):
+    first, second = (json.loads(process.communicate()[0]) for process in [spawn(*command), spawn(*command)])
+    assert first["id"] == second["id"]
+    assert_one_job_with_its_result(ibm, qrare.plan(**qrare.load_spec(command[1])))
+
+
+def test_two_calls_make_two_jobs_unless_they_share_a_key(ibm, plan):
+    assert plan.submit("ibm_fez").id != plan.submit("ibm_fez").id
+    keyed = plan.submit("ibm_fez", options={"key": "a"})
+    with pytest.warns(QrareWarning, match="same request"):
+        assert plan.submit("ibm_fez", options={"key": "a"}).id == keyed.id
+    assert len(ibm.live()) == 3
+
+
+def test_shots_are_split_in_a_batch_and_merged(ibm, plan):
+    job = plan.submit("least_busy", shots=2500, options={"max_shots": 1000, "mode": "batch"})
+    sent = [(j["backend"], j["session_id"], j["params"]["quantum_program"]["shots"]) for j in ibm.live()]
+    assert sent == [("ibm_kingston", "batch-1", shots) for shots in (834, 833, 833)]
+    ibm.finish()
+    assert qrare.job(job.provider_ids[1]).result().shots == 2500
+
+
+def test_finished_parts_outlive_a_cancelled_one(ibm, plan):
+    job = plan.submit("ibm_fez", shots=2000, options={"max_shots": 1000})
+    ibm.jobs["job0"]["state"] = {"status": "Completed"}
+    job.cancel()
+    with pytest.warns(QrareWarning, match="1,000 of 2,000 shots are missing"):
+        assert job.result().shots == 1000
+
+
+def test_decoupling_and_twirling_change_what_is_sent(ibm, plan):
+    for options in ({}, {"dynamical_decoupling": "XY4"}, {"twirling": True}):
+        plan.submit("ibm_fez", options=options)
+    plain, decoupled, twirled = (job["params"]["quantum_program"] for job in ibm.live())
+    assert decoupled["circuits"] != plain["circuits"]
+    assert (plain["items"][0]["item_type"], twirled["items"][0]["item_type"]) == ("circuit", "samplex")
+
+
+def test_run_submits_and_waits(ibm, plan, write):
+    profile = write("ibm.toml", 'backend = "ibm_fez"\n[options]\npoll_interval = 0.02')
+    ibm.faults = [("GET", "/jobs/job0$", ibm.finish)]
+    samples = plan.run(profile)
+    assert (samples.backend, samples.shots, samples.rare_share > 0.9) == ("ibm_fez", 1000, True)
+
+
+def test_failed_and_cancelled_jobs_say_so(ibm, plan):
+    job = plan.submit("ibm_fez")
+    job.cancel()
+    assert (job.status(), ibm.live()) == ("CANCELLED", [])
+    with pytest.raises(BackendError, match="was cancelled"):
+        job.result()
+    job = plan.submit("ibm_fez")
+    ibm.finish("Failed", reason=f"Too hot for {TOKEN}")
+    with pytest.raises(BackendError, match=r"failed: Too hot for \*\*\*"):
+        job.result()
+
+
+def test_a_refusal_shows_no_token(ibm, plan, records_folder, caplog):
+    ibm.faults = [(*POST, 400)]
+    with pytest.raises(BackendError, match="400") as refusal:
+        plan.submit("ibm_fez")
+    said = str(refusal.value) + caplog.text + next(records_folder.glob("*.json")).read_text()
+    assert TOKEN not in said
+    assert "eyJ" not in said
+
+
+def test_account_and_device_errors(ibm, plan, monkeypatch):
+    with pytest.raises(InputError, match="no device 'ibm_fezz'. Did you mean 'ibm_fez'"):
+        plan.submit("ibm_fezz")
+    monkeypatch.setenv("QISKIT_IBM_TOKEN", "wrong-token")
+    with pytest.raises(BackendError, match="token is wrong") as refusal:
+        plan.submit("ibm_fez")
+    assert "wrong-token" not in str(refusal.value)
+    monkeypatch.delenv("QISKIT_IBM_TOKEN")
+    with pytest.raises(BackendError, match="No IBM account"):
+        plan.submit("ibm_fez")
+
+
+@pytest.mark.parametrize("damage", ["", "{", "[]", '{"version": 1}', '{"version": 99}'])
+def test_a_damaged_record_hides_no_other(plan, records_folder, cli, damage):
+    job = plan.submit("aer")
+    (records_folder / "qrare-bad.json").write_text(damage)
+    code, out, err = cli("jobs")
+    assert (code, job.id in out, "qrare-bad" in err) == (0, True, True)
+
+
+def test_a_drowned_circuit_is_refused_with_a_degree_that_survives(ibm):
+    def planned(degree):
+        return qrare.plan(coin(4), threshold=0.02, degree=degree, amplify="none")
+
+    degree = planned(300).check("ibm_fez").largest_degree
+    assert planned(degree).check("ibm_fez").ok
+    assert not planned(degree + 4).check("ibm_fez").ok
+    with pytest.raises(LimitError, match=f"largest degree that would survive is {degree}"):
+        planned(300).submit("ibm_fez")
+    assert not ibm.jobs
+    planned(300).submit("ibm_fez", force=True)
+    assert len(ibm.live()) == 1
+
+
+@pytest.mark.parametrize(
+    "limit",
+    ["two_qubit_gates", "rz_gates", "sx_gates", "control_instructions", "payload_bytes", "qpu_seconds"],
+)
+def test_no_other_limit_can_be_forced(ibm, plan, limit):
+    with pytest.raises(LimitError, match="above the limit of 1 on ibm_fez"):
+        plan.submit("ibm_fez", force=True, options={f"max_{limit}": 1})
+    assert not ibm.jobs
+
+
+def test_a_check_reports_width_and_huge_circuits_without_unrolling(plan):
+    assert "Qubits: 7, above the limit of 5" in plan.check("fake_manila").problems[0]
+    huge = qrare.plan(coin(3), threshold=0.1, degree=10**8).check("fake_marrakesh")
+    assert "above the limit of 5,000,000" in huge.problems[0]
+
+
+def test_a_profile_takes_no_secret(plan, write):
+    with pytest.raises(InputError, match="Unknown key 'token'") as refusal:
+        plan.run(write("p.toml", f'backend = "ibm_fez"\ntoken = "{TOKEN}"'))
+    assert TOKEN not in str(refusal.value)

@@ -1,0 +1,159 @@
+"""A stand-in for IBM's service on loopback. It runs jobs on Aer, and fails in whatever way a test asks."""
+
+import base64
+import json
+import re
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import parse_qs, urlsplit
+
+import numpy as np
+from ibm_quantum_schemas.common import CompressedTensorModel
+from ibm_quantum_schemas.executor.version_2_0 import ParamsModel
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime import fake_provider
+
+TOKEN = "secret-token-4f1c9a7e2b"
+CRN = "crn:v1:bluemix:public:quantum-computing:us-east:a/x:y::"
+QUEUES = {"ibm_fez": 7, "ibm_kingston": 2}
+
+
+class StandIn(ThreadingHTTPServer):
+    """``faults`` holds (method, path pattern, action); each is used once, in order.
+
+    An action is an HTTP status, "drop", "hang" or a function. In a tuple ("store", action) it
+    comes after the request has been carried out.
+    """
+
+    daemon_threads = True
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.lock, self.release = threading.Lock(), threading.Event()
+        self.reset()
+        threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
+
+    def reset(self):
+        self.release.set()
+        self.release = threading.Event()
+        self.jobs, self.faults, self.requests, self.silent = {}, [], [], False
+
+    def handle_error(self, request, client_address):
+        pass  # a client that was killed
+
+    @property
+    def environment(self):
+        base = f"http://127.0.0.1:{self.server_port}"
+        return {
+            "IAM_URL": base,
+            "GLOBAL_SEARCH_URL": base,
+            "GLOBAL_CATALOG_URL": f"{base}/catalog",
+            "QISKIT_IBM_URL": f"{base}/experimental",
+            "QISKIT_IBM_TOKEN": TOKEN,
+            "QISKIT_IBM_INSTANCE": CRN,
+        }
+
+    def live(self):
+        return [job for job in self.jobs.values() if job["state"]["status"] not in ("Cancelled", "Failed")]
+
+    def finish(self, status="Completed", **reason):
+        for job in self.live():
+            job["state"] = {"status": status, **reason}
+
+    def answer(self, method, path, query, body):
+        if path == "/identity/token":
+            if TOKEN not in body.decode():
+                return 400, {"errorMessage": f"Provided API key could not be found: {body.decode()}"}
+            claims = {"iat": int(time.time()), "exp": int(time.time()) + 3600}
+            parts = [base64.urlsafe_b64encode(json.dumps(p).encode()).decode().rstrip("=") for p in ({"alg": "none"}, claims)]
+            return 200, {"access_token": ".".join([*parts, "c2ln"]), "expires_in": 3600}
+        if path == "/v3/resources/search":
+            item = {"crn": CRN, "name": "test", "tags": [], "service_plan_unique_id": "p", "doc": {"extensions": {"a": 1}}}
+            return 200, {"items": [item]}
+        if path.startswith("/catalog"):
+            return 200, {"overview_ui": {"en": {"display_name": "open"}}, "metadata": {"pricing": {"type": "free"}}}
+        kind, name, detail = [*path.strip("/").split("/")[1:], None, None][:3]
+        if kind == "backends":
+            return 200, self.device(name, detail)
+        if kind == "jobs":
+            return self.job(method, name, detail, query, body)
+        return 200, {"id": "batch-1"} if kind == "sessions" else {}
+
+    def device(self, name, detail):
+        if name is None:
+            online = {"status": {"name": "online"}, "qubits": 156}
+            return {"devices": [{"name": n, "queue_length": length, **online} for n, length in QUEUES.items()]}
+        if detail == "status":
+            return {"state": True, "status": "active", "length_queue": QUEUES[name]}
+        stem = {"configuration": "conf", "properties": "props"}[detail]
+        file = Path(fake_provider.__file__).parent / "backends" / name[4:] / f"{stem}_{name[4:]}.json"
+        return json.loads(file.read_text()) | {"backend_name": name}
+
+    def job(self, method, name, detail, query, body):
+        if name is None and method == "POST":
+            sent, name = json.loads(body), f"job{len(self.jobs)}"
+            fields = {"program": {"id": "executor"}, "created": "2026-01-01T00:00:00Z", "state": {"status": "Queued"}}
+            self.jobs[name] = sent | fields | {"id": name}
+            return 200, {"id": name, "backend": sent["backend"]}
+        public = {key: {k: v for k, v in job.items() if k != "params"} for key, job in self.jobs.items()}
+        if name is None:
+            found = [job for job in public.values() if set(query.get("tags", ())) <= set(job["tags"])]
+            return 200, {"jobs": found, "count": len(found)}
+        job = self.jobs[name]
+        if detail == "cancel":
+            if job["state"]["status"] not in ("Queued", "Running"):
+                return 409, {}
+            job["state"] = {"status": "Cancelled"}
+            return 200, {}
+        if detail == "results":
+            return 200, self.results(job) if job["state"]["status"] == "Completed" else {}
+        return 200, public[name]
+
+    def results(self, job):
+        program = job["params"]["quantum_program"]
+        [circuit] = ParamsModel(**job["params"]).quantum_program.circuits.to_python()
+        run = AerSimulator(method="statevector").run(circuit, shots=program["shots"], memory=True, seed_simulator=1)
+        bits = np.array([[c == "1" for c in shot.replace(" ", "")[::-1]] for shot in run.result().get_memory()])
+        tensors = {
+            register.name: CompressedTensorModel.from_numpy(
+                np.ascontiguousarray(bits[:, [circuit.find_bit(bit).index for bit in register]])
+            ).model_dump()
+            for register in circuit.cregs
+        }
+        echoed = {key: program[key] for key in ("passthrough_data", "semantic_role")}
+        data = [{"results": tensors, "metadata": {}}]
+        return {"schema_version": "v2.0", "data": data, "metadata": {"chunk_timing": []}, **echoed}
+
+
+class Handler(BaseHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+    def handle_request(self):
+        server, url = self.server, urlsplit(self.path)
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        with server.lock:
+            server.requests.append((self.command, url.path))
+            fault = next((f for f in server.faults if f[0] == self.command and re.search(f[1], url.path)), None)
+            action = "hang" if server.silent else fault and server.faults.pop(server.faults.index(fault))[2]
+            if action is None or isinstance(action, tuple):
+                status, reply = server.answer(self.command, url.path, parse_qs(url.query), body)
+        action = action[1] if isinstance(action, tuple) else action
+        if callable(action):
+            action()
+        if action == "hang":
+            server.release.wait(60)
+        if isinstance(action, int):
+            status, reply = action, {"errors": [{"message": f"fault for {TOKEN} {self.headers['Authorization']}"}]}
+        elif action is not None:
+            return
+        data = json.dumps(reply).encode()
+        self.send_response(status)
+        self.send_header("Content-Type", "application/json")
+        self.send_header("Content-Length", str(len(data)))
+        self.end_headers()
+        self.wfile.write(data)
+
+    do_GET = do_POST = do_PATCH = do_DELETE = handle_request
