@@ -16,6 +16,7 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -55,11 +56,13 @@ class Bands:
 
 @dataclass(frozen=True)
 class Certificate:
-    """A filter, its TVD bound less zeta, and its least response on the pass band."""
+    """A filter with its TVD bound less zeta, and the ``low``, ``high`` and ``stop`` that give it."""
 
     filter: Filter
     tvd: float
     low: float
+    high: float = 1.0
+    stop: float = 1.0
 
 
 def least_on_pass_band(found: Filter, passing: float) -> float:
@@ -75,12 +78,13 @@ def measure(found: Filter, bands: Bands) -> Certificate:
     if isinstance(found, KaiserFilter) and not found.has_taps:
         # A margin for the grid, and for aliases that the limiting response leaves out.
         tvd = 1.05 * float(_limit_tvds(bands, found.degree, np.array([found.cutoff]), found.beta, 2.0)[0])
-    else:
-        high, stop = found.series.peak()[0], found.series.peak(bands.stopping, math.pi)[0]
-        tvd = float(bands.worst_tvd(np.array(low), np.array(high), np.array(stop)))
-    return Certificate(found, tvd, low * bands.droop)
+        return Certificate(found, tvd, low * bands.droop)
+    high, stop = found.series.peak()[0], found.series.peak(bands.stopping, math.pi)[0]
+    tvd = float(bands.worst_tvd(np.array(low), np.array(high), np.array(stop)))
+    return Certificate(found, tvd, low * bands.droop, high, stop)
 
 
+@lru_cache(maxsize=32)
 def certify(bands: Bands, tolerance: float) -> Certificate:
     """The filter of least degree that keeps the promise: Kaiser's, or Remez's where it is shorter."""
     best = certify_kaiser(bands, tolerance)

@@ -39,12 +39,12 @@ class Circle:
 
 @dataclass(frozen=True)
 class Design:
-    """``bound`` is the certified TVD less zeta, if the filter is certified."""
+    """The stages in order. ``certificate`` is the last filter's, if that is certified."""
 
     method: str
     problem: Problem
     stages: tuple[Stage, ...]
-    bound: float | None = None
+    certificate: Certificate | None = None
     circle: Circle | None = None
 
     @classmethod
@@ -57,13 +57,18 @@ class Design:
         circle: Circle | None = None,
     ) -> Design:
         """Add the last filter, with the amplification that its acceptance calls for."""
-        found, bound, low = (
-            (last.filter, last.tvd, last.low) if isinstance(last, Certificate) else (last, None, 1.0)
-        )
-        plain = cls(method, problem, (*earlier, Stage(found, Amplification())), bound, circle)
-        floor = min(1.0, max(low, 0.01) ** 2 * problem.floor * problem.drawn_herald)
+        certificate = last if isinstance(last, Certificate) else None
+        found = last.filter if isinstance(last, Certificate) else last
+        plain = cls(method, problem, (*earlier, Stage(found, Amplification())), certificate, circle)
+        low = max(certificate.low, 0.01) if certificate else 1.0
+        floor = min(1.0, low**2 * problem.floor * problem.drawn_herald)
         stage = Stage(found, problem.amplification(plain.success, floor))
-        return cls(method, problem, (*earlier, stage), bound, circle)
+        return cls(method, problem, (*earlier, stage), certificate, circle)
+
+    @property
+    def bound(self) -> float | None:
+        """The certified TVD less zeta."""
+        return None if self.certificate is None else self.certificate.tvd
 
     @property
     def spectrum(self) -> Spectrum | None:

@@ -20,7 +20,7 @@ from qrare.algorithms.rare.problem import Problem
 from qrare.backends import resources
 from qrare.backends.compiler import compile_circuit
 from qrare.backends.device import Device
-from qrare.errors import InputError, LimitError
+from qrare.errors import LimitError
 from qrare.qsp.amplification import Amplification
 
 Designer = Callable[[Problem, str], Design]
@@ -29,8 +29,6 @@ _HOPELESS = 6.0  # the loss beyond which longer circuits are not tried
 
 def plan_for(problem: Problem, method: str, device: Device, design: Designer) -> Plan:
     """The plan with the least modelled TVD; of those within the tolerance, the cheapest."""
-    if problem.spectrum is None:
-        raise InputError("Planning for a device compares expected results, which needs P. Leave backend out.")
     methods = [method]
     if method == "auto":
         methods = ["amplitude"] + ["surprisal"] * (
@@ -86,9 +84,7 @@ def _amplified(problem: Problem, found: Design) -> Iterator[Plan]:
 def _loss_model(option: Plan, device: Device) -> tuple[float, float]:
     """From one quick routing: the loss for each all-to-all CX, and the loss in readout."""
     compiled = compile_circuit(option._circuit, option._measured, device, seed=0, quick=True)
-    gates = sum(
-        device.loss(name, qubits) * n for (name, qubits, _), n in resources.tally(compiled.tape).items()
-    )
+    gates = resources.loss(compiled.tape, device)
     readout = sum(device.loss("measure", (compiled.final[qubit],)) for qubit in option._measured)
     return gates / max(option._two_qubit_gates or 1, 1), readout
 

@@ -83,7 +83,7 @@ def plan(
     with step("Planning"):
         problem = (_blind if blind else _known)(origin, drawn, wanted, floor, herald_probability, options)
         device = None if backend is None else resolve(backend, origin.bits + 1).device
-        if device is not None:
+        if device is not None and problem.spectrum is not None:
             chosen = noisy.plan_for(problem, method, device, _design)
         elif method != "auto" or degree is not None:
             chosen = Plan(_design(problem, "amplitude" if method == "auto" else method))
@@ -103,17 +103,6 @@ def _even_degree(degree: int) -> int:
     return degree
 
 
-def stated_herald(source: Source, given: float | None) -> float:
-    """The chance of a herald, without reading P."""
-    if given is not None:
-        if source.model is not None or not source.sampler.herald_qubits:
-            raise InputError("herald_probability is for a source with a herald, and this one has none.")
-        return _checks.number("herald_probability", given, 0, 1, "(]")
-    if source.stated_herald is None:
-        raise InputError("The source has a herald whose chance is not known. Give it as herald_probability.")
-    return source.stated_herald
-
-
 def _blind(
     source: Source,
     drawn: Source,
@@ -129,8 +118,8 @@ def _blind(
         raise InputError(
             'Grover\'s amplification needs the rare mass, which is not known here. Use "fixed-point".'
         )
-    chance = stated_herald(source, herald)
-    drawn_chance = chance if drawn is source else stated_herald(drawn, None)
+    chance = source.herald_unread(herald)
+    drawn_chance = chance if drawn is source else drawn.herald_unread(None)
     return Problem(
         source,
         drawn,
@@ -152,7 +141,7 @@ def _known(
     options: dict[str, Any],
 ) -> Problem:
     require_knowable(source, drawn)
-    if herald is not None and not math.isclose(stated_herald(source, herald), source.herald(), rel_tol=0.01):
+    if herald is not None and not math.isclose(source.herald_unread(herald), source.herald(), rel_tol=0.01):
         raise InputError(
             f"herald_probability is {herald:g}, but the source's is {source.herald():.6g}. Leave it out."
         )

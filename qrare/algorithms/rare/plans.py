@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +12,17 @@ import numpy as np
 
 from qrare._display import Table, View, from_log
 from qrare.algorithms.rare.assembly import assemble
-from qrare.algorithms.rare.design import Design
+from qrare.algorithms.rare.design import Design, Stage
 from qrare.algorithms.rare.prediction import Prediction, predict
+from qrare.algorithms.rare.sources import Source
 from qrare.backends import compiler
 from qrare.backends.program import Program
 from qrare.backends.samples import Reference
 from qrare.circuits import SamplerCircuit
 from qrare.errors import LimitError
 from qrare.models.spectrum import is_rare, surprisal_of
+from qrare.qsp.amplification import Amplification
+from qrare.qsp.kaiser import KaiserFilter
 
 _RECORDED_BITS = 16
 CLASSICAL_FAILURE = 0.05
@@ -27,6 +31,15 @@ CLASSICAL_FAILURE = 0.05
 def log_learning_draws(cut: float, log_size: float, failure: float) -> float:
     """The logarithm of ``(108 / D) ln(2 N / failure)``: draws that tell the rare outcomes by frequency."""
     return cut + math.log(108 * (math.log(2 / failure) + log_size))
+
+
+def reference_for(source: Source, codes: Iterable[int], cut: float, mass: float, zeros: bool = False) -> Reference:
+    """What P says of some codes. With ``zeros``, one that P never gives is rare."""
+    listed = list(codes)
+    chances = source.probabilities(np.array(listed, np.int64 if source.bits < 63 else object))
+    rare = is_rare(surprisal_of(chances), cut) & ((chances > 0) | zeros)
+    known = {code: chance for code, chance in zip(listed, chances.tolist()) if chance}
+    return Reference(known, frozenset(code for code, yes in zip(listed, rare.tolist()) if yes), mass)
 
 
 class Plan(Program):
@@ -89,20 +102,16 @@ class Plan(Program):
             sampler.junk_qubits = ()
         return sampler
 
+    def _with_degree(self, degree: int) -> Program:
+        return Plan(replace(self._design, stages=(Stage(KaiserFilter(degree, 1.0, 0.0), Amplification()),)))
+
     def _reference(self, codes: Iterable[int] | None) -> Reference | None:
         problem = self._design.problem
         if problem.spectrum is None or (codes is None and problem.source.bits > _RECORDED_BITS):
             return None
-        listed = list(range(1 << problem.source.bits) if codes is None else codes)
-        chances = problem.source.probabilities(
-            np.array(listed, np.int64 if problem.source.bits < 63 else object)
-        )
-        rare = is_rare(surprisal_of(chances), problem.cut) & (
-            (chances > 0) | (problem.drawn is not problem.source)
-        )
-        known = {code: chance for code, chance in zip(listed, chances.tolist()) if chance}
-        wanted = frozenset(code for code, yes in zip(listed, rare.tolist()) if yes)
-        return Reference(known, wanted, problem.spectrum.rare_mass(problem.cut))
+        listed = range(1 << problem.source.bits) if codes is None else codes
+        mass = problem.spectrum.rare_mass(problem.cut)
+        return reference_for(problem.source, listed, problem.cut, mass, problem.drawn is not problem.source)
 
     def _classical(self) -> tuple[float | None, float]:
         """Draws for each sample if P can be evaluated, and the logarithm of the draws needed first if not."""

@@ -13,7 +13,8 @@ from qrare._checks import Floats
 from qrare._display import Printable, View
 from qrare.algorithms.rare.design import Design
 from qrare.backends import names
-from qrare.models.spectrum import TIE, surprisal_of
+from qrare.errors import InputError
+from qrare.models.spectrum import TIE, is_rare, surprisal_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,3 +90,14 @@ def outcome_table(design: Design) -> tuple[np.ndarray, Floats, Floats]:
         surprisal = sum(problem.source.chain_paths._along(costs, codes), np.zeros(len(codes)))
     passed = mass * design.responses(surprisal)[-1] ** 2
     return codes, chances, passed / passed.sum()
+
+
+def rare_rows(design: Design) -> list[tuple[Any, float, float]]:
+    """Each rare outcome's label, its P and its chance given acceptance; the most often accepted first."""
+    if design.spectrum is None:
+        raise InputError("This plan does not know P, so it cannot list the rare outcomes. Sample them instead.")
+    codes, chances, shares = outcome_table(design)
+    rare = np.flatnonzero(is_rare(surprisal_of(chances), design.problem.cut))
+    rare = rare[np.argsort(-shares[rare], kind="stable")]
+    labels = [names.decode(design.problem.source.names, code) for code in codes[rare].tolist()]
+    return list(zip(labels, chances[rare].tolist(), shares[rare].tolist()))

@@ -155,19 +155,18 @@ def path_sums(source: Source, drawn: Source, impossible: float = math.inf) -> Pa
     return PathSums(source.chain_paths, drawn.chain_paths, impossible)
 
 
-def spectrum_of(
-    source: Source, drawn: Source, threshold: Threshold, tolerance: float
-) -> tuple[Spectrum, float]:
+def spectra_of(source: Source, drawn: Source) -> Iterable[Spectrum]:
+    """The exact spectrum, or ever finer binned ones."""
+    if (sums := path_sums(source, drawn)) is not None:
+        return sums.spectra()
+    codes, mass = drawn.table
+    return [Spectrum.of(mass if drawn is source else source.probabilities(codes), mass)]
+
+
+def spectrum_of(source: Source, drawn: Source, threshold: Threshold, tolerance: float) -> tuple[Spectrum, float]:
     """The spectrum and the cut, which must leave some outcomes rare and some common."""
+    spectrum, cut = finest(spectra_of(source, drawn), threshold.cutter(source), tolerance)
     sums = path_sums(source, drawn)
-    if sums is None:
-        codes, mass = drawn.table
-        spectra: Iterable[Spectrum] = [
-            Spectrum.of(mass if drawn is source else source.probabilities(codes), mass)
-        ]
-    else:
-        spectra = sums.spectra()
-    spectrum, cut = finest(spectra, threshold.cutter(source), tolerance)
     likeliest, rarest = spectrum.surprisal[[0, -1]] if sums is None else sums.span
     rare_mass = spectrum.rare_mass(cut)
     if rare_mass == 0 and rarest < cut - TIE:

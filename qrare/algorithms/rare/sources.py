@@ -11,7 +11,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy.special import entr
 
-from qrare._checks import Floats, listed, shown
+from qrare._checks import Floats, listed, number, shown
 from qrare.backends import aer, names
 from qrare.backends.native import native_tape
 from qrare.backends.program import Program
@@ -113,6 +113,16 @@ class Source:
         return (
             1.0 if self.model is not None or not self.sampler.herald_qubits else float(self._simulated.sum())
         )
+
+    def herald_unread(self, given: float | None) -> float:
+        """The same without reading P: as the user gives it, or as the program predicts it."""
+        if given is not None:
+            if self.model is not None or not self.sampler.herald_qubits:
+                raise InputError("herald_probability is for a source with a herald, and this one has none.")
+            return number("herald_probability", given, 0, 1, "(]")
+        if self.stated_herald is None:
+            raise InputError("The source has a herald whose chance is not known. Give it as herald_probability.")
+        return self.stated_herald
 
     @cached_property
     def table(self) -> tuple[np.ndarray, Floats]:

@@ -1,0 +1,76 @@
+"""Run the many circuits of an adaptive algorithm on one backend, and keep count of what they spend."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+
+from qrare import _checks
+from qrare._checks import Seed
+from qrare.backends.destinations import Backend, Destination, resolve
+from qrare.backends.program import Program
+from qrare.backends.samples import Tally, binomial_interval
+from qrare.circuits import ProjectedUnitary, grover
+from qrare.errors import QrareWarning
+
+Interval = tuple[float, float]
+_SHOTS = 400
+
+
+def as_program(state: ProjectedUnitary) -> Program:
+    return Program(state._circuit, outcome=state.outcome_qubits, herald=state.herald_qubits)
+
+
+class Runner:
+    """A backend and a random generator.
+
+    Attributes:
+        queries: Calls of the sampler over all shots so far; ``signal_calls`` and ``shots`` likewise.
+    """
+
+    def __init__(self, backend: Backend | Destination, seed: Seed, qubits: int = 1) -> None:
+        self.rng, self.destination = _checks.generator(seed), resolve(backend, qubits)
+        self.queries = self.signal_calls = self.shots = 0
+        if self.destination.device is not None and self.destination.noise:
+            message = f"Intervals and guarantees assume no noise, and {self.destination.name} may have some."
+            warnings.warn(message, QrareWarning, stacklevel=3)
+
+    def run(self, program: Program, shots: int) -> Tally:
+        tally = program._tally(self.destination, shots, self.rng, True, False)
+        self.queries += program.queries * tally.shots
+        self.signal_calls += program.signal_calls * tally.shots
+        self.shots += tally.shots
+        return tally
+
+    def spent(self) -> tuple[int, int, int]:
+        return self.queries, self.signal_calls, self.shots
+
+    def acceptance(self, state: ProjectedUnitary, risk: float, enough: Callable[[float, float], bool]) -> Interval:
+        """An interval for a preparation's acceptance, narrowed until it is ``enough``.
+
+        This is iterative amplitude estimation (Grinko et al., arXiv:1912.05559). Each round takes the
+        most Grover calls under which the interval stays on one flank of the sine. Round ``i`` has fresh
+        shots and the share ``1 / (i (i + 1))`` of the risk, so stopping at any time is valid.
+        """
+        low, high, calls, shots, rounds = 0.0, math.pi / 2, 0, _SHOTS, 0
+        while not enough(math.sin(low) ** 2, math.sin(high) ** 2):
+            rounds += 1
+            most = _most_calls(low, high, 4 * calls + 1)
+            calls, shots = most, _SHOTS if most > calls else min(4 * shots, 1 << 20)
+            tally = self.run(as_program(grover(state, rounds=calls // 2)), shots)
+            chances = binomial_interval(tally.codes.total(), tally.shots, 1 - risk / (rounds * (rounds + 1)))
+            flank = math.floor(calls * (low + high) / math.pi)
+            turns = [math.asin(math.sqrt(1 - chance if flank % 2 else chance)) for chance in chances]
+            first, last = sorted((flank * math.pi / 2 + turn) / calls for turn in turns)
+            low, high = min(max(low, first), high), max(min(high, last), low)
+        return math.sin(low) ** 2, math.sin(high) ** 2
+
+
+def _most_calls(low: float, high: float, limit: int) -> int:
+    quarter = math.pi / 2
+    start = int(min(limit, quarter / max(high - low, 1e-300)))
+    for calls in range(start - 1 + start % 2, 1, -2):
+        if math.floor(calls * low / quarter) == math.ceil(calls * high / quarter) - 1:
+            return calls
+    return 1

@@ -1,0 +1,92 @@
+"""How the cost of rare-event sampling scales, after Guo et al. (2026). Costs are queries, as powers of D."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from qrare import _checks
+from qrare._checks import shown
+from qrare._display import Printable, View
+from qrare.errors import InputError, LimitError
+from qrare.models.chain import MarkovChain
+from qrare.models.standard import perron_chain
+
+__all__ = ["Scaling", "power_law_scaling", "process_scaling", "tilted_chain"]
+
+_MOST_ROWS = 1024
+
+
+@dataclass(frozen=True, repr=False)
+class Scaling(Printable):
+    """Exponents as the threshold D goes to zero. A classical black-box sampler costs ``D^-1``.
+
+    Attributes:
+        regime: ``"constant mass"``, ``"critical"`` or ``"vanishing mass"``.
+        mass_exponent: The rare mass goes as ``D`` to this power.
+        cost_exponent: One filter with amplification costs ``D`` to this power.
+        mu: For a process, the entropy rate of the tilted chain over the rare paths' surprisal rate.
+        tilt: For a process, the power whose tilted chain has the rare paths as its typical ones.
+        limiting_mass: The limit of the rare mass, where it has a closed form.
+    """
+
+    regime: str
+    mass_exponent: float
+    cost_exponent: float
+    mu: float | None = None
+    tilt: float | None = None
+    limiting_mass: float | None = None
+
+    def _view(self) -> View:
+        return View("Scaling", [(k.replace("_", " "), v) for k, v in vars(self).items() if v is not None])
+
+
+def tilted_chain(chain: MarkovChain, tilt: float) -> MarkovChain:
+    """The chain whose long paths have probabilities proportional to ``P(x) ** tilt``."""
+    if not isinstance(chain, MarkovChain):
+        raise InputError(f"Expected a MarkovChain, not {shown(chain)}.")
+    if len(chain.matrix) > _MOST_ROWS:
+        raise LimitError(f"Tilting a chain of {len(chain.matrix):,} rows is above the limit of {_MOST_ROWS:,}.")
+    possible = chain.matrix > 0
+    logs = _checks.number("tilt", tilt) * np.log(np.where(possible, chain.matrix, 1.0))
+    weights = np.exp(np.clip(logs - logs[possible].max(), -600, 0)) * possible
+    return MarkovChain(perron_chain(weights), chain.states)
+
+
+def process_scaling(chain: MarkovChain, *, rarity: float) -> Scaling:
+    """For ever longer paths of a chain, at the threshold ``D = 2^(-rarity H L)``."""
+    rarity = _checks.number("rarity", rarity, 1, ends="[)")
+    entropy = tilted_chain(chain, 1.0).entropy_rate()
+    cost = -np.log2(np.where(chain.matrix > 0, chain.matrix, 1.0))
+
+    def surprisal_rate(tilt: float) -> float:
+        tilted = tilted_chain(chain, tilt)
+        return float(tilted.stationary() @ (tilted.matrix * cost).sum(axis=1))
+
+    if entropy == 0:
+        raise InputError("This chain has entropy rate 0, so no rarity gives a threshold.")
+    tilt = 1.0
+    if rarity * entropy > surprisal_rate(1.0):
+        lowest = -25 / max(float(np.ptp(cost[chain.matrix > 0])) * math.log(2), 1e-3)
+        if (most := surprisal_rate(lowest)) <= rarity * entropy:
+            raise InputError(f"No long path is that rare: the greatest rarity of this chain is {most / entropy:.4g}.")
+        tilt = float(brentq(lambda b: surprisal_rate(b) - rarity * entropy, lowest, 1.0, xtol=1e-12))
+    mu = tilted_chain(chain, tilt).entropy_rate() / (rarity * entropy)
+    return Scaling("vanishing mass" if tilt < 1 else "critical", 1 - mu, (mu - 2) / 2, mu, tilt)
+
+
+def power_law_scaling(exponent: float, *, growth: float = 1.0) -> Scaling:
+    """For ``P(k) ~ k^-exponent`` over ``N = D^-growth`` outcomes."""
+    exponent, growth = _checks.number("exponent", exponent, 0, ends="[)"), _checks.number("growth", growth, 0)
+    if growth < (least := 1 / max(exponent, 1.0)):
+        raise InputError(f"With growth under {least:g} there are too few outcomes for any to be rare.")
+    if exponent > 1:
+        return Scaling("vanishing mass", (exponent - 1) / exponent, -1 + 1 / (2 * exponent), limiting_mass=0.0)
+    if exponent == 1:
+        return Scaling("critical", 0.0, -0.5, limiting_mass=1 - 1 / growth)
+    if growth >= 1 / (1 - exponent):
+        raise InputError(f"With growth of {1 / (1 - exponent):g} or more, every outcome is rare.")
+    return Scaling("constant mass", 0.0, -0.5, limiting_mass=1.0 if growth > 1 else None)

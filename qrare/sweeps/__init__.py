@@ -1,0 +1,1 @@
+"""Many specs on an executor, saved as they arrive."""
