@@ -66,7 +66,7 @@ class Service:
         cleaned = re.sub(r"eyJ[\w.-]{16,}", "***", str(text))
         for token in filter(None, tokens):
             cleaned = cleaned.replace(token, "***")
-        return plain(cleaned[:400])
+        return plain(" ".join(cleaned.split())[:400])
 
     def _translated(self, error: Exception, what: str) -> QrareError:
         kind = type(error).__name__

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import islice
 
@@ -45,8 +45,10 @@ def spelled_once(encoder: Encoder, notes: list[str], header: bool = False) -> tu
     codes, raw = encoder.finish()
     counts = np.bincount(codes[codes != BREAK], minlength=len(raw))
     if header:
-        titles = 0
-        while titles < min(4, len(codes) - 3) and counts[codes[titles]] == 1 and len(raw[codes[titles]]) > 1:
+        titles, keys = 0, Counter(map(cell.key, raw))
+        for code in codes[: max(0, min(4, len(codes) - 3))].tolist():
+            if counts[code] > 1 or keys[cell.key(raw[code])] > 1 or len(raw[code]) < 2 or cell.is_number(raw[code]):
+                break
             titles += 1
         if titles and len(raw) - titles <= (len(codes) - titles) * 0.8:
             notes.append(f"took {listed(raw[code] for code in codes[:titles])} as a header")

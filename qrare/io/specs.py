@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable, Mapping
+from datetime import date, time
 from pathlib import Path
 from typing import Any
 
@@ -153,6 +154,8 @@ _TABLES: dict[str, Callable[..., Any] | str] = {
 def _model(source: Any, reading: Spec, role: str) -> Any:
     if isinstance(source, str | Path):
         return load(source, **reading)
+    if isinstance(source, int | float | list | date | time):
+        raise InputError(f"{role} must be the path of a file, or a table; not {shown(source)}.")
     if not isinstance(source, Mapping):
         table, build = {}, None
     else:

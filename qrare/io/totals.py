@@ -50,9 +50,11 @@ def _side(matrix: Floats, name: str) -> str:
         return "rows" if usual_rows else "columns"
     if by_rows is not None:
         raise InputError(f"Both the rows and the columns of {name} sum to {by_rows:g}. {_KINDS}")
+    if len(matrix) > 2:  # two sums may agree by chance
+        return "columns"
     if _is_whole(matrix):
         raise InputError(f"{name} may be counts by rows, or shares of {by_columns:g} by columns. {_KINDS}")
-    return "columns"
+    return "columns" if np.allclose(matrix.sum(axis=0), by_columns, rtol=1e-9) else "rows"
 
 
 def transition_matrix(

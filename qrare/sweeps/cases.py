@@ -121,9 +121,8 @@ def _measure(case: Case, figures: dict[str, Any]) -> None:
     arguments = specs.built(case.spec)
     backend = arguments.pop("backend", None)
     found = plan(**arguments)
-    summary = found._summary()
-    figures |= summary | {"chosen": summary.pop("method")}
-    del figures["method"]
+    figures |= found._summary()
+    figures["chosen"] = figures.pop("method")
     destination = resolve(backend, found.num_qubits)
     figures |= {k: v for k, v in found.resources(destination)._json().items() if k != "backend"}  # type: ignore[arg-type]
     if "shots" in case.spec:

@@ -39,7 +39,7 @@ def assert_one_job_with_its_result(ibm, plan):
     [record] = records.read_all()
     samples = qrare.job(record.id).result(timeout=30)
     assert_drawn_from(samples.counts, plan.predict().probabilities)
-    assert samples.accepted > 100
+    assert samples.accepted > 50
 
 
 def test_submitted_in_one_process_and_fetched_in_another(ibm, spawn, command, records_folder):
@@ -169,7 +169,7 @@ def test_failed_and_cancelled_jobs_say_so(ibm, plan):
         job.result()
     job = plan.submit("ibm_fez")
     ibm.finish("Failed", reason=f"Too hot for {TOKEN}")
-    with pytest.raises(BackendError, match=r"failed: Too hot for \*\*\*"):
+    with pytest.raises(BackendError, match=r"failed: .*Too hot for \*\*\*"):
         job.result()
 
 

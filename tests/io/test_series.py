@@ -1,0 +1,109 @@
+import datetime
+
+import numpy as np
+import pytest
+
+import qrare
+from qrare.errors import InputError, LimitError, QrareWarning
+
+DAYS = ["sun", "sun", "rain", "sun", "rain", "rain", "rain", "sun", "sun", "sun", "rain", "sun", "sun", "rain", "sun"]
+WANTED = qrare.MarkovChain.fit(DAYS).matrix
+
+
+def dated(form="%Y-%m-%d", skip=(), step=1):
+    first = datetime.date(2024, 1, 1)
+    rows = [f'"{first + datetime.timedelta(i * step):{form}}",{i / 2},{day}\n' for i, day in enumerate(DAYS)]
+    return ["Date,wind,Weather\n", *(row for i, row in enumerate(rows) if i not in skip)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\n".join(DAYS),
+        "Daily log\n\nweather\n" + "\n\n".join(DAYS),
+        "\n".join(DAYS).replace("sun", " SUN", 1),
+        " ".join(DAYS),
+        ",".join(DAYS),
+        str(DAYS).replace("'", '"'),
+        "".join(line.split(",")[0] + "," + line.split(",")[2] for line in dated()),
+    ],
+)
+def test_a_lone_series_needs_no_column(write, text):
+    chain = qrare.load(write("s.txt", text))
+    assert (chain.states, chain.matrix.tolist()) == (("rain", "sun"), WANTED.tolist())
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%b %d, %Y", "%Y%m%d", "%Y-%m-%dT06:00"])
+@pytest.mark.parametrize("backwards", [False, True])
+def test_nothing_is_counted_across_a_gap_in_the_dates(write, form, backwards):
+    header, *rows = dated(form, skip=[4, 12, 13])
+    chain = qrare.load(write("s.csv", header + "".join(rows[::-1] if backwards else rows)), column="weather")
+    assert chain.matrix.tolist() == qrare.MarkovChain.fit([DAYS[:4], DAYS[5:12]]).matrix.tolist()
+
+
+def test_months_and_weekdays_have_no_gaps(write):
+    months = [f"{2020 + i // 12}-{i % 12 + 1:02}" for i in range(15)]
+    weekdays = np.busday_offset("2024-01-03", np.arange(15))
+    for dates in (months, weekdays):
+        text = "date,state\n" + "".join(f"{date},{day}\n" for date, day in zip(dates, DAYS))
+        assert qrare.load(write("s.csv", text)).matrix.tolist() == WANTED.tolist()
+
+
+@pytest.mark.parametrize("missing", ["", "NA", "#N/A", "nan"])
+def test_nothing_is_counted_across_a_missing_value(write, missing, caplog):
+    lines = dated()
+    lines[5] = lines[5].replace("rain", missing)
+    chain = qrare.load(write("s.csv", "Station 4\n" + "".join(lines) + "Total,52.5,\n"), column="WEATHER")
+    assert chain.matrix.tolist() == qrare.MarkovChain.fit([DAYS[:4], DAYS[5:]]).matrix.tolist()
+    assert "1 missing" in caplog.text
+
+
+def test_groups_may_be_interleaved(write):
+    text = "firm,year,rating\nx,2001,A\ny,2001,B\nx,2002,A\ny,2002,A\nx,2003,B\ny,2004,B\ny,2005,B\n"
+    chain = qrare.load(write("s.csv", text), column="rating", group="firm")
+    assert chain.matrix.tolist() == [[0.5, 0.5], [0.5, 0.5]]
+    with pytest.raises(InputError, match="--group"):
+        qrare.load(write("s.csv", text.replace("year", "date")), column="rating")
+
+
+@pytest.mark.parametrize("text", ["rain\n0\n0.5\n2\n0\n1\n0\n", "rain\n0\n0,5\n2\n0\n1\n0\n"])
+def test_an_edge_belongs_to_the_bin_below(write, text):
+    chain = qrare.load(write("s.csv", text), column="rain", bins=[0, 1])
+    assert chain.matrix.tolist() == [[0, 1, 0], [0.5, 0, 0.5], [1, 0, 0]]
+
+
+def test_letters_at_order_two(write):
+    with pytest.warns(QrareWarning, match="no successor"):
+        chain = qrare.load(write("s.txt", "AABAABAC\n"), order=2)
+    assert chain.matrix[[0, 1, 3]].tolist() == [[0, 1, 0], [1, 0, 0], [0.5, 0, 0.5]]
+
+
+def test_wrapped_letters_are_one_sequence_and_other_lines_are_several(write):
+    letters = "".join(np.random.default_rng(0).choice(list("ab"), 200))
+    wrapped, lines = [letters[i : i + 60] for i in range(0, 200, 60)], [letters[:30], letters[30:]]
+    for parts, sequences in ((wrapped, letters), (lines, lines)):
+        assert qrare.load(write("s.txt", "\n".join(parts))).matrix.tolist() == qrare.MarkovChain.fit(sequences).matrix.tolist()
+
+
+def test_fasta_breaks_at_ambiguous_letters_and_records(write, caplog):
+    chain = qrare.load(write("s.fa", ">one\nACG\nNac\n>two\nGT\n"), pseudocount=1)
+    counts = chain.matrix / chain.matrix.min(axis=1, keepdims=True) - 1
+    assert counts.round().tolist() == [[0, 2, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0, 0, 0, 0]]
+    assert "skipped 1 of 'N'" in caplog.text
+
+
+def test_numbers_that_may_be_states_or_counts_are_not_guessed(write):
+    path = write("s.txt", "\n".join("0110102210"))
+    with pytest.raises(InputError, match="--kind series.*--kind distribution"):
+        qrare.load(path)
+    assert qrare.load(path, kind="series").states == (0, 1, 2)
+    assert len(qrare.load(path, kind="distribution").labels) == 10
+
+
+def test_columns_and_limits_are_named(write):
+    path = write("s.csv", "".join(dated()))
+    for options, message in (({}, "--column"), ({"column": "wether"}, "Did you mean 'Weather'"), ({"column": "wind"}, "--bins")):
+        with pytest.raises(InputError, match=message):
+            qrare.load(path, **options)
+    with pytest.raises(LimitError, match="4,096 states"):
+        qrare.load(write("s.txt", "\n".join(f"s{i % 5000}" for i in range(20_000))), column=1)
