@@ -14,6 +14,8 @@ MAX_TABLE = 1 << 24
 """Most entries in a transition matrix, a distribution or a table of outcomes."""
 MAX_STATIONARY_STATES = 8192
 """Most recurrent states for which a stationary law is solved."""
+MAX_WALK_STATES = 512
+"""Most states of a walk, whose gates grow as their square."""
 MAX_LENGTH = 10_000
 """Longest path."""
 MAX_DEGREE = 10**12
@@ -24,6 +26,8 @@ MAX_GATES = 50_000_000
 """Most gates in an unrolled circuit."""
 MAX_BLOCK_GATES = 2_000_000
 """Most gates in the distinct blocks of a circuit, each counted once."""
+MAX_CALLS = 10**6
+"""Most walk calls, or queries of a resampler, in one shot."""
 MAX_SHOTS = 10**9
 """Most shots in one run."""
 MAX_SWEEP_CASES = 100_000

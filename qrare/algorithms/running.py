@@ -12,14 +12,20 @@ from qrare.backends.destinations import Backend, Destination, resolve
 from qrare.backends.program import Program
 from qrare.backends.samples import Tally, binomial_interval
 from qrare.circuits import ProjectedUnitary, grover
-from qrare.errors import QrareWarning
+from qrare.errors import MAX_CALLS, BackendError, LimitError, QrareWarning
 
 Interval = tuple[float, float]
-_SHOTS = 400
+_SHOTS, _MOST_SHOTS_EACH = 400, 10_000
 
 
 def as_program(state: ProjectedUnitary) -> Program:
     return Program(state._circuit, outcome=state.outcome_qubits, herald=state.herald_qubits)
+
+
+def check_calls(calls: int, what: str) -> int:
+    if calls > MAX_CALLS:
+        raise LimitError(f"This takes {calls:,} {what} in one shot, above the limit of {MAX_CALLS:,}.")
+    return calls
 
 
 class Runner:
@@ -42,6 +48,23 @@ class Runner:
         self.signal_calls += program.signal_calls * tally.shots
         self.shots += tally.shots
         return tally
+
+    def draws(self, program: Program, shots: int) -> list[int]:
+        """The codes of the accepted shots, in a random order."""
+        codes = list(self.run(program, shots).codes.elements())
+        return [codes[index] for index in self.rng.permutation(len(codes))]
+
+    def collect(self, program: Program, wanted: int, acceptance: float) -> list[int]:
+        """Run until there are this many accepted codes. ``acceptance`` is a first guess."""
+        codes: list[int] = []
+        start = self.shots
+        while len(codes) < wanted:
+            spent, short = self.shots - start, wanted - len(codes)
+            if spent > _MOST_SHOTS_EACH * (len(codes) + 10):
+                raise BackendError(f"Only {len(codes):,} of {spent:,} shots were accepted, so sampling was stopped.")
+            rate = (len(codes) + 1) / (spent + 1 / acceptance)
+            codes += self.draws(program, math.ceil((short + 2 * math.sqrt(short * (1 - rate))) / rate))
+        return codes[:wanted]
 
     def spent(self) -> tuple[int, int, int]:
         return self.queries, self.signal_calls, self.shots

@@ -18,7 +18,7 @@ from qrare.backends import noise
 from qrare.backends.compiler import Compiled
 from qrare.backends.native import native_tape
 from qrare.backends.samples import NO_SHOTS, Tally, tally_counts
-from qrare.backends.tape import Entry, Loop, Tape, runs, size, unroll
+from qrare.backends.tape import Entry, Tape, mapped, runs, size, unroll
 from qrare.errors import MAX_GATES, MAX_RUN_SECONDS, BackendError, LimitError
 
 # Seconds for each amplitude and for each instruction, and bytes, as measured on two cores.
@@ -59,14 +59,21 @@ def check_width(qubits: int) -> None:
 
 
 def _entries_of(entry: Entry) -> int:
-    return 1 << len(entry.qubits) if entry.name in ("multiplexer", "diagonal") else 0
+    width = len(entry.qubits)
+    return {"multiplexer": 1 << width, "diagonal": 1 << width, "unitary": 1 << 2 * width >> 2}.get(entry.name, 0)
+
+
+def _per_amplitude(entry: Entry) -> float:
+    if entry.name == "unitary":
+        return _OTHER_PER_AMPLITUDE * 2 ** len(entry.qubits) / 2
+    return _PER_AMPLITUDE.get(entry.name, _OTHER_PER_AMPLITUDE)
 
 
 def estimated_seconds(tape: Tape, qubits: int, repeats: float = 1.0) -> float:
     """``repeats`` is how many state vectors go through the circuit."""
     seconds = 0.0
     for run, times in runs(tape):
-        work = sum(_PER_AMPLITUDE.get(entry.name, _OTHER_PER_AMPLITUDE) for entry in run) * (
+        work = sum(map(_per_amplitude, run)) * (
             2.0**qubits + 500
         )
         setup = sum(_PER_INSTRUCTION + 1e-6 * _entries_of(entry) for entry in run)
@@ -182,23 +189,10 @@ def run_compiled(
         options["noise_model"] = noise.active_model(compiled.device, compiled.active)
     seconds = _check(compiled.tape, qubits, force, repeats)
     index = {qubit: position for position, qubit in enumerate(compiled.active)}
-    circuit = unroll(_renumbered(compiled.tape, index, {}), QuantumCircuit(qubits))
+    renumbered = mapped(compiled.tape, lambda entry: entry._replace(qubits=tuple([index[q] for q in entry.qubits])))
+    circuit = unroll(renumbered, QuantumCircuit(qubits))
     outcome, herald = ([index[compiled.final[qubit]] for qubit in register] for register in registers)
     return _sample(circuit, (outcome, herald), shots, rng, seconds, **options)
-
-
-def _renumbered(tape: Tape, index: dict[int, int], done: dict[Loop, Loop]) -> Tape:
-    result: Tape = []
-    for item in tape:
-        if not isinstance(item, Loop):
-            result.append([entry._replace(qubits=tuple([index[q] for q in entry.qubits])) for entry in item])
-            continue
-        if item not in done:
-            done[item] = Loop(
-                _renumbered(item.body, index, done), item.times, item.schedule, item.columns, item.backwards
-            )
-        result.append(done[item])
-    return result
 
 
 def run_elsewhere(

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter, ParameterExpression
 
 from qrare._progress import step
 from qrare.backends import basis, pieces
@@ -17,7 +18,7 @@ from qrare.backends.networks import Networks
 from qrare.backends.pieces import Node
 from qrare.backends.placement import best_place
 from qrare.backends.routing import Routed, Router
-from qrare.backends.tape import Recorder, Tape
+from qrare.backends.tape import Entry, Recorder, Tape, mapped
 
 _SEARCHED_GATES = 400  # longer paths get one shape and ever narrower beams
 
@@ -39,6 +40,17 @@ class Compiled:
     initial: list[int]
     final: list[int]
     device: Device | None
+
+    def bound(self, values: Mapping[Parameter, float]) -> Compiled:
+        """With numbers for its parameters. Nothing is routed or translated again."""
+
+        def bind(entry: Entry) -> Entry:
+            if entry.slot is not None or not entry.gate.is_parameterized():
+                return entry
+            angles = [float(a.bind_all(values)) if isinstance(a, ParameterExpression) else a for a in entry.gate.params]
+            return entry._replace(gate=entry.gate.base_class(*angles))
+
+        return replace(self, tape=mapped(self.tape, bind))
 
 
 def two_qubit_gates(circuit: QuantumCircuit) -> int:

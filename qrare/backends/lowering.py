@@ -29,6 +29,10 @@ class Lowering:
         """A projector phase, with slots for its angle."""
         raise NotImplementedError
 
+    def takes_whole(self, gate: Part) -> bool:
+        """Whether ``leaf`` gets this part as one gate."""
+        return False
+
     def repeat(self, node: Repeat, inputs: Sequence[int], outputs: Sequence[int]) -> list[Node]:
         """A chance to rewrite a finished sequence."""
         return [node]
@@ -46,7 +50,7 @@ class Lowering:
         uses = uses if len(circuit.data) == 1 else 1
         for instruction in circuit.data:
             gate, qubits = instruction.operation, [index[qubit] for qubit in instruction.qubits]
-            if isinstance(gate, Part):
+            if isinstance(gate, Part) and not self.takes_whole(gate):
                 self._read(nodes, gate.body, qubits, part or gate.part, uses)
             elif isinstance(gate, Alternation):
                 nodes += [*self._alternation(gate, qubits, part), Piece()]

@@ -2,7 +2,8 @@
 
 ``{"kind": "integer"}`` names each code by itself. ``{"kind": "range", "start", "stop", "step"}`` and
 ``{"kind": "table", "labels"}`` name it by position. ``{"kind": "path", "states", "length"}`` reads
-it as symbols of equal width, the first the lowest.
+it as symbols of equal width, the first the lowest. ``{"kind": "grid", "low", "high", "size"}`` names it by
+its point among equally spaced ones.
 """
 
 from __future__ import annotations
@@ -34,6 +35,8 @@ def decode(names: Names, code: int) -> Any:
     """The label of a code, or ``None`` if it is only padding."""
     if names["kind"] == "integer":
         return code
+    if names["kind"] == "grid":
+        return names["low"] + (names["high"] - names["low"]) * code / (names["size"] - 1)
     if names["kind"] == "path":
         states = names["states"]
         bits = max(1, (len(states) - 1).bit_length())

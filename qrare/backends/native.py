@@ -13,9 +13,11 @@ from qiskit.circuit.library import HGate, RZGate, UnitaryGate, XGate
 
 from qrare.backends.lowering import Lowering
 from qrare.backends.pieces import Mirror, Op, Piece, Slot
-from qrare.backends.tape import Entry, Recorder, Run, Tape
+from qrare.backends.tape import Entry, Recorder, Run, Tape, unroll
 from qrare.circuits import parity
+from qrare.circuits.alternation import unrolled_size
 from qrare.circuits.foreign import is_multi_controlled
+from qrare.circuits.gate import Part
 from qrare.circuits.multiplexer import Multiplexer
 from qrare.circuits.projector import ProjectorPhase
 from qrare.circuits.summed import SummedRotation
@@ -24,6 +26,7 @@ _STANDARD = {
     *("x", "y", "z", "h", "s", "sdg", "t", "tdg", "sx", "sxdg", "p", "r", "rx", "ry", "rz", "u"),
     *("cx", "cy", "cz", "cp", "crx", "cry", "crz", "swap", "rxx", "ryy", "rzz", "rzx", "ecr", "cswap"),
 }
+_FUSED_QUBITS, _FUSED_GATES = 7, 1 << 22
 _MULTI = {"x": "mcx", "y": "mcy", "z": "mcz", "p": "mcp", "rx": "mcrx", "ry": "mcry", "rz": "mcrz"}
 
 
@@ -38,12 +41,34 @@ def _turn(name: str, width: int, angle: float) -> Gate:
     return RZGate(angle) if name == "rz" else _AerGate(name, width, [angle])
 
 
+def _fused(body: QuantumCircuit) -> Gate:
+    """The product of a part's gates, read from what Aer makes of half of a maximally entangled state."""
+    from qiskit_aer import AerSimulator
+    from qiskit_aer.library import SaveStatevector
+
+    width = body.num_qubits
+    circuit = QuantumCircuit(2 * width)
+    circuit.h(range(width))
+    circuit.cx(range(width), range(width, 2 * width))
+    unroll(native_tape(body), circuit).append(SaveStatevector(2 * width), circuit.qubits)
+    result = AerSimulator(method="statevector", fusion_enable=False).run(circuit, shots=1).result()
+    columns = np.asarray(result.get_statevector()).reshape(1 << width, -1) * 2 ** (width / 2)
+    return UnitaryGate(columns.T.copy(), check_input=False)
+
+
 class _Natives(Lowering):
+    def takes_whole(self, gate: Part) -> bool:
+        """A narrow part with many gates is quicker as one matrix, as in Aer's own fusion."""
+        width = gate.num_qubits
+        return width <= _FUSED_QUBITS and 40 + (1 << width) < unrolled_size(gate.body) < _FUSED_GATES >> width
+
     def leaf(self, piece: Piece, gate: Operation, qubits: Sequence[int], part: str, uses: int) -> None:
         if isinstance(gate, ProjectorPhase):
             [mirror] = self.phase(qubits[: gate.size], qubits[-1] if gate.signed else None, part)
             centre = [op._replace(angle=op.angle.factor * gate.params[0]) for op in mirror.centre.ops]
             piece.ops += mirror.compute.ops + centre + mirror.compute.ops
+        elif isinstance(gate, Part):
+            piece.ops.append(Op("gate", tuple(qubits), _fused(gate.body), part))
         elif (
             isinstance(gate, Multiplexer | SummedRotation)
             or gate.name in _STANDARD

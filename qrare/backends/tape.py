@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
@@ -145,6 +145,18 @@ def runs(tape: Tape) -> Iterator[tuple[Run, int]]:
                 entered[item] += times
             else:
                 yield item, times
+
+
+def mapped(tape: Tape, change: Callable[[Entry], Entry]) -> Tape:
+    """The same loops, with every entry changed."""
+    done: dict[Loop, Loop] = {}
+
+    def copied(items: Tape) -> Tape:
+        return [done[item] if isinstance(item, Loop) else list(map(change, item)) for item in items]
+
+    for loop in loops(tape):
+        done[loop] = replace(loop, body=copied(loop.body))
+    return copied(tape)
 
 
 def size(tape: Tape) -> int:

@@ -9,7 +9,7 @@ from qrare import _checks
 from qrare.circuits.gate import Part
 from qrare.circuits.multiplexer import Multiplexer, rotate
 from qrare.circuits.projected import ProjectedUnitary
-from qrare.circuits.projector import ProjectorPhase
+from qrare.circuits.projector import phase_on_zeros
 from qrare.circuits.registers import blank
 from qrare.circuits.sampler import SamplerCircuit, require_sampler
 from qrare.errors import InputError
@@ -70,8 +70,8 @@ def _hermitian(sampler: SamplerCircuit) -> ProjectedUnitary:
     circuit.compose(w, inplace=True)
     circuit.cz(average, flag)
     circuit.compose(w.inverse(), inplace=True)
-    circuit.append(ProjectorPhase(len(work) + 1, np.pi / 2), [*work, flag])
-    circuit.global_phase -= np.pi / 2  # that phase is i (2 P - 1), and -R is 2 P - 1
+    phase_on_zeros(circuit, np.pi, [*work, flag])
+    circuit.global_phase += np.pi
     circuit.compose(w, inplace=True)
     circuit.z(flag)
     circuit.cz(average, flag)

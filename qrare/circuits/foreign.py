@@ -61,6 +61,15 @@ def unitary_part(circuit: object, *, zeros: bool = True) -> QuantumCircuit:
     return reader.result
 
 
+def require_unitary(name: str, circuit: object) -> QuantumCircuit:
+    """A circuit that will be inverted and repeated as it stands, so that nothing may be dropped from it."""
+    if not isinstance(circuit, QuantumCircuit):
+        raise InputError(f"{name} must be a QuantumCircuit, not {shown(circuit)}.")
+    if found := sorted({"measure", "reset"} & set(circuit.count_ops())):
+        raise InputError(f"{name} must be unitary, but it has a {found[0]!r}. Remove it.")
+    return circuit
+
+
 def require_bound(circuit: QuantumCircuit) -> None:
     if circuit.num_parameters:
         names = ", ".join(parameter.name for parameter in circuit.parameters[:6])

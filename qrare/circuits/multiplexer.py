@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -119,13 +119,25 @@ def load_amplitudes(
     table[: amplitudes.shape[0], : amplitudes.shape[1]] = amplitudes
     if used is not None:
         table[: len(used)][~used] = 0
-    norms = [table.ravel()]
-    for _ in targets:
+    for bit, angles, reached in amplitude_tree(table.ravel(), len(targets)):
+        rotate(circuit, angles, targets[bit], [*targets[bit + 1 :], *controls], used=reached, fresh=True)
+
+
+def amplitude_tree(amplitudes: Floats, bits: int) -> Iterator[tuple[int, Floats, np.ndarray]]:
+    """From the top bit down: the bit, its angle for each value of the bits above, and which values occur."""
+    norms = [amplitudes]
+    for _ in range(bits):
         norms.append(np.hypot(norms[-1][0::2], norms[-1][1::2]))
-    for bit in reversed(range(len(targets))):
-        angles = 2 * np.arctan2(norms[bit][1::2], norms[bit][0::2])
-        above = [*targets[bit + 1 :], *controls]
-        rotate(circuit, angles, targets[bit], above, used=norms[bit + 1] > 0, fresh=True)
+    for bit in reversed(range(bits)):
+        yield bit, 2 * np.arctan2(norms[bit][1::2], norms[bit][0::2]), norms[bit + 1] > 0
+
+
+def keep_amplitudes(
+    circuit: QuantumCircuit, kept: Floats, flag: int, controls: Sequence[int], used: np.ndarray | None = None
+) -> None:
+    """Turn a fresh flag so that it stays zero with amplitude ``kept[c]`` when the controls hold ``c``."""
+    kept = np.clip(kept, -1, 1)
+    load_amplitudes(circuit, np.stack([kept, np.sqrt(1 - kept**2)], axis=1), [flag], controls, used)
 
 
 def apply_phases(circuit: QuantumCircuit, phases: Floats, qubits: Sequence[int]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -39,3 +40,9 @@ class ProjectorPhase(LazyGate):
 
     def _identity(self) -> tuple[Any, ...]:
         return (self.name, self.size, self.params[0])
+
+
+def phase_on_zeros(circuit: QuantumCircuit, angle: float, qubits: Sequence[int]) -> None:
+    """Multiply by ``exp(i angle)`` wherever these qubits are all zero."""
+    circuit.append(ProjectorPhase(len(qubits), angle / 2), qubits)
+    circuit.global_phase += angle / 2

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from qrare import _checks
 from qrare._checks import Floats
 from qrare.circuits.alternation import Alternation, Schedule
 from qrare.circuits.projected import ProjectedUnitary, require_block
+from qrare.circuits.projector import phase_on_zeros
 from qrare.circuits.registers import add_qubits, empty_like
 from qrare.qsp.amplification import Amplification
 from qrare.qsp.filters import Filter
@@ -89,6 +92,26 @@ def amplify(block: ProjectedUnitary, amplification: Amplification) -> ProjectedU
         return block
     name = amplification.kind.replace("-", "_")
     return alternate(name, block, amplification.calls, amplification.angles, AMPLIFICATION)
+
+
+def amplify_from(circuit: QuantumCircuit, block: ProjectedUnitary, amplification: Amplification) -> None:
+    """Append the rest of an amplification, for a state on which the block's first call had a cheaper equal."""
+    if amplification.calls > 1:
+        angles = amplification.angles()
+        back = ProjectedUnitary(block._circuit.inverse(), inputs=block.herald_qubits, herald=block.input_qubits)
+        phase_on_zeros(circuit, float(angles[0]), block.herald_qubits)
+        rest = alternate("fixed_point", back, amplification.calls - 1, partial(np.copy, angles[1:]), AMPLIFICATION)
+        circuit.compose(rest._circuit, range(block.num_qubits), inplace=True)
+
+
+def iterate(block: ProjectedUnitary, rounds: int) -> QuantumCircuit:
+    """Exactly ``rounds`` times: the block, a sign flip of its herald, its inverse, a sign flip of its inputs."""
+    if not rounds:
+        return empty_like(block._circuit)
+    circuit = alternate("grover", block, 2 * rounds, Amplification(2 * rounds).angles, AMPLIFICATION)._circuit
+    circuit.global_phase += (2 * rounds - 1) % 4 * np.pi / 2
+    phase_on_zeros(circuit, np.pi, block.input_qubits)
+    return circuit
 
 
 def grover(block: ProjectedUnitary, *, rounds: int) -> ProjectedUnitary:

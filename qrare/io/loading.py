@@ -104,6 +104,8 @@ def _read(
                 raise InputError(f"{name} is a circuit, so column, bins, group and kind do not apply.")
             return circuits.from_qasm(text, name) if text else circuits.from_qpy(data, name)
         del data
+        if not re.search(r"(?m)^(?!```|\s*\"?sep=).*\S", text):
+            raise InputError(f"{name} holds no data.")
         whole_text = column is None and group is None and fit.bins is None and kind in (None, "series")
         if suffix == "json" or re.match(r'\s*(\{\s*"|\[\s*[\[{"\d])', text[:999]):
             rows = containers.json_rows(text, name)

@@ -33,6 +33,12 @@ def chebyshev_leak(calls: int, width: float) -> float:
     return 2 * math.exp(-turn) / (1 + math.exp(-2 * turn))
 
 
+def exact_rounds(amplitude: float, least: int = 0) -> tuple[int, float]:
+    """The fewest Grover rounds that reach certainty, and the factor by which to shrink the amplitude first."""
+    rounds = max(least, math.ceil(math.pi / (4 * math.asin(min(amplitude, 1.0))) - 0.5 - 1e-9))
+    return rounds, min(1.0, math.sin(math.pi / (4 * rounds + 2)) / amplitude)
+
+
 @dataclass(frozen=True)
 class Amplification:
     """An odd number of calls to a preparation and its inverse.

@@ -61,15 +61,21 @@ def to_peak(taps: Floats) -> Floats:
 
 
 class TapFilter(Filter):
-    """A filter given by its taps, scaled to ``PEAK``."""
+    """A filter given by its taps, and by default scaled to ``PEAK``."""
 
-    def __init__(self, taps: Floats, kind: str) -> None:
+    def __init__(self, taps: Floats, kind: str, scaled: bool = True) -> None:
         self.kind = kind
         self.degree = 2 * (len(taps) - 1)
-        self._given = taps
+        self._given, self._scaled = taps, scaled
 
     def _taps(self) -> Floats:
-        return to_peak(self._given)
+        return to_peak(self._given) if self._scaled else self._given
+
+
+def from_chebyshev(coefficients: Floats, kind: str) -> TapFilter:
+    """The filter of an even Chebyshev series, as it stands."""
+    even = coefficients[::2]
+    return TapFilter(even * (-1.0) ** np.arange(len(even)), kind, scaled=False)
 
 
 class ErfFilter(Filter):
@@ -86,8 +92,8 @@ class ErfFilter(Filter):
         return 0.45 * (erf(steepness * (x + self._half_width)) - erf(steepness * (x - self._half_width)))
 
     def _taps(self) -> Floats:
-        even = chebyshev_coefficients(self._rectangle, 2 * self.degree + 64)[: self.degree + 1 : 2]
-        return even * (-1.0) ** np.arange(len(even))
+        series = chebyshev_coefficients(self._rectangle, 2 * self.degree + 64)[: self.degree + 1]
+        return from_chebyshev(series, self.kind)._taps()
 
     def response(self, angles: Floats) -> Floats:
         # The terms that are cut off sum to about 1e-12, so the rectangle stands in for a long series.

@@ -11,7 +11,8 @@ from qrare.circuits.gate import Part
 from qrare.circuits.projected import preparation
 from qrare.circuits.registers import add_qubits
 from qrare.circuits.sequences import AMPLIFICATION, amplify
-from qrare.circuits.surprisal import signal_filter, surprisal_signal
+from qrare.circuits.signal import signal_filter
+from qrare.circuits.surprisal import surprisal_signal
 
 Parts = dict[str, SamplerCircuit | ProjectedUnitary]
 

@@ -166,7 +166,7 @@ class Source:
     def _outcomes(self) -> str:
         if self.names["kind"] == "path":
             return f"paths of length {self.names['length']} over {listed(self.names['states'])}"
-        if self.names["kind"] == "integer":
+        if self.names["kind"] in ("integer", "grid"):
             return f"{self.bits} outcome qubits"
         labels = _spelled(self.names)
         return f"{len(labels):,} outcomes ({listed(labels[:9], 4).split(' and ')[0]})"

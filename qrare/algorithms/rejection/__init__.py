@@ -1,0 +1,17 @@
+"""Quantum rejection sampling and the Boolean hidden shift (Ozols, Roetteler and Roland, arXiv:1103.2774)."""
+
+from qrare.algorithms.rejection.resampling import resample
+from qrare.algorithms.rejection.shift import find_shift, hidden_shift, shifted_oracle
+from qrare.algorithms.rejection.single_copy import mean_reflections, resample_single_copy, single_copy_round
+from qrare.algorithms.rejection.water import water_fill
+
+__all__ = [
+    "find_shift",
+    "hidden_shift",
+    "mean_reflections",
+    "resample",
+    "resample_single_copy",
+    "shifted_oracle",
+    "single_copy_round",
+    "water_fill",
+]
