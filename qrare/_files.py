@@ -55,7 +55,9 @@ def decode(data: bytes, name: str) -> str:
             text = data.decode(encoding).rstrip("\0\x1a")
             if "\0" not in text:
                 return text.replace("\r\n", "\n").replace("\r", "\n")
-    fault = "holds NUL bytes, so it is not text" if 0 in data else "is not text in UTF-8, UTF-16 or Windows-1252"
+    fault = (
+        "holds NUL bytes, so it is not text" if 0 in data else "is not text in UTF-8, UTF-16 or Windows-1252"
+    )
     raise InputError(f"{name} {fault}. Save it as CSV in UTF-8.")
 
 
@@ -83,7 +85,9 @@ def _outside_fence(text: str) -> str:
 
 def check_version(name: str, what: str, written: object, newest: int) -> None:
     if isinstance(written, bool) or not isinstance(written, int) or written < 1:
-        raise InputError(f"The version in {name} must be a whole number with no quotes, not {shown(written)}.")
+        raise InputError(
+            f"The version in {name} must be a whole number with no quotes, not {shown(written)}."
+        )
     if written > newest:
         raise InputError(
             f"{name} is a {what} of format version {shown(written)}, and this qrare reads up to version "

@@ -67,13 +67,25 @@ class StandIn(ThreadingHTTPServer):
             if TOKEN not in body.decode():
                 return 400, {"errorMessage": f"Provided API key could not be found: {body.decode()}"}
             claims = {"iat": int(time.time()), "exp": int(time.time()) + 3600}
-            parts = [base64.urlsafe_b64encode(json.dumps(p).encode()).decode().rstrip("=") for p in ({"alg": "none"}, claims)]
+            parts = [
+                base64.urlsafe_b64encode(json.dumps(p).encode()).decode().rstrip("=")
+                for p in ({"alg": "none"}, claims)
+            ]
             return 200, {"access_token": ".".join([*parts, "c2ln"]), "expires_in": 3600}
         if path == "/v3/resources/search":
-            item = {"crn": CRN, "name": "test", "tags": [], "service_plan_unique_id": "p", "doc": {"extensions": {"a": 1}}}
+            item = {
+                "crn": CRN,
+                "name": "test",
+                "tags": [],
+                "service_plan_unique_id": "p",
+                "doc": {"extensions": {"a": 1}},
+            }
             return 200, {"items": [item]}
         if path.startswith("/catalog"):
-            return 200, {"overview_ui": {"en": {"display_name": "open"}}, "metadata": {"pricing": {"type": "free"}}}
+            return 200, {
+                "overview_ui": {"en": {"display_name": "open"}},
+                "metadata": {"pricing": {"type": "free"}},
+            }
         kind, name, detail = [*path.strip("/").split("/")[1:], None, None][:3]
         if kind == "backends":
             return 200, self.device(name, detail)
@@ -84,7 +96,9 @@ class StandIn(ThreadingHTTPServer):
     def device(self, name, detail):
         if name is None:
             online = {"status": {"name": "online"}, "qubits": 156}
-            return {"devices": [{"name": n, "queue_length": length, **online} for n, length in QUEUES.items()]}
+            return {
+                "devices": [{"name": n, "queue_length": length, **online} for n, length in QUEUES.items()]
+            }
         if detail == "status":
             return {"state": True, "status": "active", "length_queue": QUEUES[name]}
         stem = {"configuration": "conf", "properties": "props"}[detail]
@@ -94,7 +108,11 @@ class StandIn(ThreadingHTTPServer):
     def job(self, method, name, detail, query, body):
         if name is None and method == "POST":
             sent, name = json.loads(body), f"job{len(self.jobs)}"
-            fields = {"program": {"id": "executor"}, "created": "2026-01-01T00:00:00Z", "state": {"status": "Queued"}}
+            fields = {
+                "program": {"id": "executor"},
+                "created": "2026-01-01T00:00:00Z",
+                "state": {"status": "Queued"},
+            }
             self.jobs[name] = sent | fields | {"id": name}
             return 200, {"id": name, "backend": sent["backend"]}
         public = {key: {k: v for k, v in job.items() if k != "params"} for key, job in self.jobs.items()}
@@ -114,8 +132,12 @@ class StandIn(ThreadingHTTPServer):
     def results(self, job):
         program = job["params"]["quantum_program"]
         [circuit] = ParamsModel(**job["params"]).quantum_program.circuits.to_python()
-        run = AerSimulator(method="statevector").run(circuit, shots=program["shots"], memory=True, seed_simulator=1)
-        bits = np.array([[c == "1" for c in shot.replace(" ", "")[::-1]] for shot in run.result().get_memory()])
+        run = AerSimulator(method="statevector").run(
+            circuit, shots=program["shots"], memory=True, seed_simulator=1
+        )
+        bits = np.array(
+            [[c == "1" for c in shot.replace(" ", "")[::-1]] for shot in run.result().get_memory()]
+        )
         tensors = {
             register.name: CompressedTensorModel.from_numpy(
                 np.ascontiguousarray(bits[:, [circuit.find_bit(bit).index for bit in register]])
@@ -136,7 +158,9 @@ class Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         with server.lock:
             server.requests.append((self.command, url.path))
-            fault = next((f for f in server.faults if f[0] == self.command and re.search(f[1], url.path)), None)
+            fault = next(
+                (f for f in server.faults if f[0] == self.command and re.search(f[1], url.path)), None
+            )
             action = "hang" if server.silent else fault and server.faults.pop(server.faults.index(fault))[2]
             if action is None or isinstance(action, tuple):
                 status, reply = server.answer(self.command, url.path, parse_qs(url.query), body)
@@ -146,7 +170,10 @@ class Handler(BaseHTTPRequestHandler):
         if action == "hang":
             server.release.wait(60)
         if isinstance(action, int):
-            status, reply = action, {"errors": [{"message": f"fault for {TOKEN} {self.headers['Authorization']}"}]}
+            status, reply = (
+                action,
+                {"errors": [{"message": f"fault for {TOKEN} {self.headers['Authorization']}"}]},
+            )
         elif action is not None:
             return
         data = json.dumps(reply).encode()

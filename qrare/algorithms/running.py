@@ -32,12 +32,12 @@ class Runner:
     """A backend and a random generator.
 
     Attributes:
-        queries: Calls of the sampler over all shots so far; ``signal_calls`` and ``shots`` likewise.
+        queries: Calls of the sampler over all shots so far; ``signal_calls``, ``shots`` and ``accepted`` likewise.
     """
 
     def __init__(self, backend: Backend | Destination, seed: Seed, qubits: int = 1) -> None:
         self.rng, self.destination = _checks.generator(seed), resolve(backend, qubits)
-        self.queries = self.signal_calls = self.shots = 0
+        self.queries = self.signal_calls = self.shots = self.accepted = 0
         if self.destination.device is not None and self.destination.noise:
             message = f"Intervals and guarantees assume no noise, and {self.destination.name} may have some."
             warnings.warn(message, QrareWarning, stacklevel=3)
@@ -47,6 +47,7 @@ class Runner:
         self.queries += program.queries * tally.shots
         self.signal_calls += program.signal_calls * tally.shots
         self.shots += tally.shots
+        self.accepted += tally.codes.total()
         return tally
 
     def draws(self, program: Program, shots: int) -> list[int]:
@@ -61,7 +62,9 @@ class Runner:
         while len(codes) < wanted:
             spent, short = self.shots - start, wanted - len(codes)
             if spent > _MOST_SHOTS_EACH * (len(codes) + 10):
-                raise BackendError(f"Only {len(codes):,} of {spent:,} shots were accepted, so sampling was stopped.")
+                raise BackendError(
+                    f"Only {len(codes):,} of {spent:,} shots were accepted, so sampling was stopped."
+                )
             rate = (len(codes) + 1) / (spent + 1 / acceptance)
             codes += self.draws(program, math.ceil((short + 2 * math.sqrt(short * (1 - rate))) / rate))
         return codes[:wanted]
@@ -69,7 +72,9 @@ class Runner:
     def spent(self) -> tuple[int, int, int]:
         return self.queries, self.signal_calls, self.shots
 
-    def acceptance(self, state: ProjectedUnitary, risk: float, enough: Callable[[float, float], bool]) -> Interval:
+    def acceptance(
+        self, state: ProjectedUnitary, risk: float, enough: Callable[[float, float], bool]
+    ) -> Interval:
         """An interval for a preparation's acceptance, narrowed until it is ``enough``.
 
         This is iterative amplitude estimation (Grinko et al., arXiv:1912.05559). Each round takes the

@@ -60,7 +60,9 @@ def check_width(qubits: int) -> None:
 
 def _entries_of(entry: Entry) -> int:
     width = len(entry.qubits)
-    return {"multiplexer": 1 << width, "diagonal": 1 << width, "unitary": 1 << 2 * width >> 2}.get(entry.name, 0)
+    return {"multiplexer": 1 << width, "diagonal": 1 << width, "unitary": 1 << 2 * width >> 2}.get(
+        entry.name, 0
+    )
 
 
 def _per_amplitude(entry: Entry) -> float:
@@ -73,9 +75,7 @@ def estimated_seconds(tape: Tape, qubits: int, repeats: float = 1.0) -> float:
     """``repeats`` is how many state vectors go through the circuit."""
     seconds = 0.0
     for run, times in runs(tape):
-        work = sum(map(_per_amplitude, run)) * (
-            2.0**qubits + 500
-        )
+        work = sum(map(_per_amplitude, run)) * (2.0**qubits + 500)
         setup = sum(_PER_INSTRUCTION + 1e-6 * _entries_of(entry) for entry in run)
         seconds += times * (work * repeats + setup)
     return seconds
@@ -189,7 +189,9 @@ def run_compiled(
         options["noise_model"] = noise.active_model(compiled.device, compiled.active)
     seconds = _check(compiled.tape, qubits, force, repeats)
     index = {qubit: position for position, qubit in enumerate(compiled.active)}
-    renumbered = mapped(compiled.tape, lambda entry: entry._replace(qubits=tuple([index[q] for q in entry.qubits])))
+    renumbered = mapped(
+        compiled.tape, lambda entry: entry._replace(qubits=tuple([index[q] for q in entry.qubits]))
+    )
     circuit = unroll(renumbered, QuantumCircuit(qubits))
     outcome, herald = ([index[compiled.final[qubit]] for qubit in register] for register in registers)
     return _sample(circuit, (outcome, herald), shots, rng, seconds, **options)

@@ -47,7 +47,10 @@ class Compiled:
         def bind(entry: Entry) -> Entry:
             if entry.slot is not None or not entry.gate.is_parameterized():
                 return entry
-            angles = [float(a.bind_all(values)) if isinstance(a, ParameterExpression) else a for a in entry.gate.params]
+            angles = [
+                float(a.bind_all(values)) if isinstance(a, ParameterExpression) else a
+                for a in entry.gate.params
+            ]
             return entry._replace(gate=entry.gate.base_class(*angles))
 
         return replace(self, tape=mapped(self.tape, bind))

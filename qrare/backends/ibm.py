@@ -62,7 +62,10 @@ class Service:
 
     def scrubbed(self, text: object) -> str:
         """A server may echo what it was sent."""
-        tokens = (os.environ.get("QISKIT_IBM_TOKEN"), getattr(getattr(self._client, "_account", None), "token", None))
+        tokens = (
+            os.environ.get("QISKIT_IBM_TOKEN"),
+            getattr(getattr(self._client, "_account", None), "token", None),
+        )
         cleaned = re.sub(r"eyJ[\w.-]{16,}", "***", str(text))
         for token in filter(None, tokens):
             cleaned = cleaned.replace(token, "***")
@@ -111,7 +114,9 @@ class Service:
             except QiskitBackendNotFoundError:
                 if names := [known.name for known in client.backends()]:
                     raise missing(names) from None
-                raise LinkError("IBM listed no device for this account. Check the instance and the link.") from None
+                raise LinkError(
+                    "IBM listed no device for this account. Check the instance and the link."
+                ) from None
             _ = backend.target
             return backend
 
@@ -119,13 +124,17 @@ class Service:
 
     def backend(self, name: str) -> Any:
         def missing(names: list[str]) -> QrareError:
-            return InputError(f"This account has no device {shown(name)}.{suggestion(name, names)} It has {listed(names)}.")
+            return InputError(
+                f"This account has no device {shown(name)}.{suggestion(name, names)} It has {listed(names)}."
+            )
 
         return self._device(lambda: self.client.backend(name), missing)
 
     def least_busy(self, qubits: int) -> Any:
         def missing(names: list[str]) -> QrareError:
-            return LimitError(f"None of this account's devices ({listed(names)}) is online with {qubits:,} qubits.")
+            return LimitError(
+                f"None of this account's devices ({listed(names)}) is online with {qubits:,} qubits."
+            )
 
         return self._device(lambda: self.client.least_busy(min_num_qubits=qubits), missing)
 
@@ -151,7 +160,9 @@ class Service:
     def tagged(self, tag: str) -> list[Any]:
         """The jobs with a tag, oldest first."""
         client = self.client
-        found = self.call("looking for the job", lambda: client.jobs(job_tags=[tag], limit=50, descending=False))
+        found = self.call(
+            "looking for the job", lambda: client.jobs(job_tags=[tag], limit=50, descending=False)
+        )
         return [job for job in found if tag in (job.tags or ())]
 
     def job(self, provider_id: str) -> Any:

@@ -99,7 +99,9 @@ class Job(Printable):
                         reached, state = time.monotonic(), f"It is {self._record.status}."
                     except LinkError as error:
                         if error.status in (400, 403, 404) or time.monotonic() - reached > _LONGEST_OUTAGE:
-                            raise BackendError(f"{error} The job is kept: `qrare fetch {self.id}` tries again.") from None
+                            raise BackendError(
+                                f"{error} The job is kept: `qrare fetch {self.id}` tries again."
+                            ) from None
                         state = str(error)
                     time.sleep(max(0.0, min(self._options.poll_interval, deadline - time.monotonic())))
                     if time.monotonic() >= deadline:
@@ -133,7 +135,9 @@ class Job(Printable):
         if len(missing) == len(self._record.parts):
             raise BackendError(f"Job {self.id} {cause.rstrip('.')}.")
         shots = sum(part.shots for part in missing)
-        message = f"{shots:,} of {self._record.shots:,} shots are missing, because part of job {self.id} {cause}."
+        message = (
+            f"{shots:,} of {self._record.shots:,} shots are missing, because part of job {self.id} {cause}."
+        )
         warnings.warn(message, QrareWarning, stacklevel=4)
 
     @contextlib.contextmanager
@@ -193,5 +197,8 @@ class Job(Printable):
     def _view(self) -> View:
         known = self._summary()
         facts = [(name, known[name]) for name in ("backend", "shots", "created", "fetched")]
-        facts += [("last known status", known["status"]), ("provider ids", ", ".join(self.provider_ids) or "none")]
+        facts += [
+            ("last known status", known["status"]),
+            ("provider ids", ", ".join(self.provider_ids) or "none"),
+        ]
         return View(f"Job {self.id}", facts)

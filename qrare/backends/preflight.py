@@ -79,7 +79,10 @@ class Report(Printable):
             return f"{self.backend} does not support {check.value}."
         if check.name != FIDELITY:
             return f"{check.name[0].upper()}{check.name[1:]}: {figure(check.value)}, above the limit of {figure(check.limit)} on {self.backend}."
-        way = {None: "Use a smaller circuit", 0: "Not even degree 2 would survive; use a smaller problem"}.get(
+        way = {
+            None: "Use a smaller circuit",
+            0: "Not even degree 2 would survive; use a smaller problem",
+        }.get(
             self.largest_degree,
             f'The largest degree that would survive is {self.largest_degree}, with amplify="none". Use that, or plan '
             "for this backend",
@@ -90,22 +93,32 @@ class Report(Printable):
         )
 
     def _require(self, force: bool) -> None:
-        failed = [check for check in self.checks if check.passed is False and not (force and check.name == FIDELITY)]
+        failed = [
+            check for check in self.checks if check.passed is False and not (force and check.name == FIDELITY)
+        ]
         hard = [check for check in failed if check.name != FIDELITY]
         if failed:
             raise LimitError(" ".join(map(self._problem, hard or failed)) + " Nothing was sent.")
 
     def _json(self) -> dict[str, Any]:
         names = ("backend", "shots", "jobs", "ok", "problems", "fidelity", "qpu_seconds", "largest_degree")
-        return {name: getattr(self, name) for name in names} | {"checks": [vars(check) for check in self.checks]}
+        return {name: getattr(self, name) for name in names} | {
+            "checks": [vars(check) for check in self.checks]
+        }
 
     def _view(self) -> View:
-        facts: list[tuple[str, object]] = [("shots", self.shots), ("jobs", self.jobs), ("would be sent", self.ok)]
+        facts: list[tuple[str, object]] = [
+            ("shots", self.shots),
+            ("jobs", self.jobs),
+            ("would be sent", self.ok),
+        ]
         facts += [("estimated QPU time", duration(self.qpu_seconds))] if self.qpu_seconds else []
         facts += [("problem", problem) for problem in self.problems]
         verdicts = {True: "ok", False: "FAILED", None: "not made"}
         rows = [(check.name, check.value, check.limit, verdicts[check.passed]) for check in self.checks]
-        return View(f"Check for {self.backend}", facts, [Table(("check", "value", "limit", ""), rows)] if rows else [])
+        return View(
+            f"Check for {self.backend}", facts, [Table(("check", "value", "limit", ""), rows)] if rows else []
+        )
 
 
 def inspect(
@@ -138,15 +151,25 @@ def inspect(
         at_most("two-qubit gates", cost.two_qubit_gates, limits.max_two_qubit_gates),
         at_most("rz gates", cost.gates.get("rz", 0), limits.max_rz_gates),
         at_most("sx gates", cost.gates.get("sx", 0), limits.max_sx_gates),
-        at_most("control instructions on one qubit", max(words.values()) + 50, limits.max_control_instructions),
+        at_most(
+            "control instructions on one qubit", max(words.values()) + 50, limits.max_control_instructions
+        ),
         at_most("QPU seconds", round(seconds, 1), limits.max_qpu_seconds),
     ]
     gates, audible = sum(cost.gates.values()), cost.fidelity >= limits.min_fidelity
     wanted = gates <= _MEASURED_GATES or (sending and (audible or force))
     circuit = program.compile(destination) if wanted and all(check.passed for check in checks) else None  # type: ignore[arg-type]
     payload = gates * _BYTES_PER_GATE if circuit is None else _payload(circuit)
-    checks.append(at_most("payload bytes", payload + limits.twirling * gates * _TWIRLED_BYTES_PER_GATE, limits.max_payload_bytes))
-    odd = next((f"{n} on qubits {q}" for n, q, _ in applied if not device.target.instruction_supported(n, q)), None)
+    checks.append(
+        at_most(
+            "payload bytes",
+            payload + limits.twirling * gates * _TWIRLED_BYTES_PER_GATE,
+            limits.max_payload_bytes,
+        )
+    )
+    odd = next(
+        (f"{n} on qubits {q}" for n, q, _ in applied if not device.target.instruction_supported(n, q)), None
+    )
     checks.append(Check("ISA", odd or "all native", "-", odd is None))
     checks.append(Check(FIDELITY, cost.fidelity, limits.min_fidelity, audible))
     degree = None if audible or force else _largest_degree(program, device, -math.log(limits.min_fidelity))

@@ -213,7 +213,9 @@ class Program(Printable):
         angles = [loop.angles() for loop in tape.loops(compiled)]
         for run, times in tape.runs(compiled):
             digest.update(repr([times, *((entry.name, entry.qubits) for entry in run)]).encode())
-            angles.append(np.array([a for entry in run if entry.slot is None for a in entry.gate.params], float))
+            angles.append(
+                np.array([a for entry in run if entry.slot is None for a in entry.gate.params], float)
+            )
         for values in angles:
             digest.update((np.round(values, 9) + 0.0).tobytes())
         return digest.hexdigest()

@@ -93,7 +93,9 @@ class Record:
 
     def tally(self) -> Tally:
         fetched = [(part.shots_run, part.counts) for part in self.parts if part.counts is not None]
-        return sum((Tally(n, Counter({int(c, 16): k for c, k in counts.items()})) for n, counts in fetched), NO_SHOTS)
+        return sum(
+            (Tally(n, Counter({int(c, 16): k for c, k in counts.items()})) for n, counts in fetched), NO_SHOTS
+        )
 
     def samples(self) -> Samples:
         reference = None
@@ -111,7 +113,10 @@ class Record:
 def stored(reference: Reference | None) -> dict[str, Any] | None:
     if reference is None:
         return None
-    chances = {"codes": list(reference.probabilities), "probabilities": list(reference.probabilities.values())}
+    chances = {
+        "codes": list(reference.probabilities),
+        "probabilities": list(reference.probabilities.values()),
+    }
     return chances | {"rare": sorted(reference.rare), "unfiltered_share": reference.unfiltered_share}
 
 
@@ -131,9 +136,13 @@ def locked(name: str, seconds: float) -> Iterator[None]:
             (folder() / "locks").mkdir(parents=True, exist_ok=True)
             held.enter_context(FileLock(folder() / "locks" / name, timeout=seconds))
         except Timeout:
-            raise BackendError(f"Another process has been working on this job for {seconds:.3g} s. Try again.") from None
+            raise BackendError(
+                f"Another process has been working on this job for {seconds:.3g} s. Try again."
+            ) from None
         except OSError as error:
-            raise InputError(f"Cannot keep job records in {folder()}: {error.strerror}. Set QRARE_HOME.") from None
+            raise InputError(
+                f"Cannot keep job records in {folder()}: {error.strerror}. Set QRARE_HOME."
+            ) from None
         yield
 
 
@@ -152,7 +161,9 @@ def read(job_id: str) -> Record:
     except (ValueError, TypeError, KeyError, AttributeError, IndexError, RecursionError) as error:
         if isinstance(error, InputError) and "format version" in str(error):
             raise
-        raise InputError(f"The job record {path} is damaged. At IBM the job has the tag {job_id!r}.") from None
+        raise InputError(
+            f"The job record {path} is damaged. At IBM the job has the tag {job_id!r}."
+        ) from None
     return record
 
 

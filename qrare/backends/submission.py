@@ -66,7 +66,14 @@ def _process() -> str:
 
 def _fingerprint(program: Program, destination: Destination, shots: int) -> str:
     chosen = destination.options
-    asked = [destination.name, shots, chosen.account, chosen.key, chosen.dynamical_decoupling, chosen.twirling]
+    asked = [
+        destination.name,
+        shots,
+        chosen.account,
+        chosen.key,
+        chosen.dynamical_decoupling,
+        chosen.twirling,
+    ]
     return hashlib.sha256(json.dumps([*asked, program._digest()]).encode()).hexdigest()[:32]
 
 
@@ -166,6 +173,8 @@ def _send_part(job: Job, part: Part, mode: Any, circuit: QuantumCircuit) -> None
         try:
             job._reconcile(part)
         except LinkError as error:
-            message = f"{error} The job was sent. Copies made by retries are cancelled when it is next looked at."
+            message = (
+                f"{error} The job was sent. Copies made by retries are cancelled when it is next looked at."
+            )
             warnings.warn(message, QrareWarning, stacklevel=5)
         return

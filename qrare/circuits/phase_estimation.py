@@ -16,7 +16,9 @@ def controlled_powers(circuit: QuantumCircuit, block: ProjectedUnitary, controls
     """Append ``iterate(block, 2^j)`` on the first qubits, if control ``j`` is 1."""
     wider, own = block.circuit(), range(block.num_qubits)
     [switch] = add_qubits(wider, "control", 1)
-    switched = ProjectedUnitary(wider, inputs=[*block.input_qubits, switch], herald=[*block.herald_qubits, switch])
+    switched = ProjectedUnitary(
+        wider, inputs=[*block.input_qubits, switch], herald=[*block.herald_qubits, switch]
+    )
     for power, control in enumerate(controls):
         circuit.x(control)
         circuit.compose(iterate(switched, 1 << power), [*own, control], inplace=True)

@@ -98,9 +98,13 @@ def amplify_from(circuit: QuantumCircuit, block: ProjectedUnitary, amplification
     """Append the rest of an amplification, for a state on which the block's first call had a cheaper equal."""
     if amplification.calls > 1:
         angles = amplification.angles()
-        back = ProjectedUnitary(block._circuit.inverse(), inputs=block.herald_qubits, herald=block.input_qubits)
+        back = ProjectedUnitary(
+            block._circuit.inverse(), inputs=block.herald_qubits, herald=block.input_qubits
+        )
         phase_on_zeros(circuit, float(angles[0]), block.herald_qubits)
-        rest = alternate("fixed_point", back, amplification.calls - 1, partial(np.copy, angles[1:]), AMPLIFICATION)
+        rest = alternate(
+            "fixed_point", back, amplification.calls - 1, partial(np.copy, angles[1:]), AMPLIFICATION
+        )
         circuit.compose(rest._circuit, range(block.num_qubits), inplace=True)
 
 

@@ -50,7 +50,10 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "success": (number, "acceptance that fixed-point amplification guarantees (default 0.9)"),
     "draw_from": (str, "a second file, read likewise, to draw from"),
     "backend": (str, "aer, a device such as fake_marrakesh or ibm_fez, least_busy, or a TOML profile"),
-    "plan_for": (str, "plan for this device's noise, or for none with 'aer' (default: --backend when running)"),
+    "plan_for": (
+        str,
+        "plan for this device's noise, or for none with 'aer' (default: --backend when running)",
+    ),
     "shots": (whole, "shots, accepted or not"),
     "seed": (whole, "makes a simulation or a routing repeatable"),
     "no_noise": (bool, "simulate a fake device without its noise"),
@@ -82,20 +85,86 @@ _LISTS = "bins start outcome"
 
 # name: (where it runs, its help, its positional arguments, its flags, those among them that take lists)
 _COMMANDS = {
-    "demo": ("planning:demo", "sample the rare weeks of wet and dry days in Seattle", "", "shots seed rows out plot json", ""),
-    "plan": ("planning:plan", "design the circuit and predict it; nothing is run", "source", f"{_PLAN} backend rows out plot json", ""),
-    "sample": ("planning:sample", "run the circuit and list the rare outcomes", "source", f"{_PLAN} backend plan_for shots seed no_noise force rows out plot json", ""),
-    "resources": ("planning:resources", "count qubits, gates and depth, for one backend or several", "source", f"{_PLAN} backend plan_for seed precision plot json", "backend"),
-    "export": ("planning:export", "write the compiled circuit as QPY or OpenQASM 3", "source", f"{_PLAN} backend plan_for seed format out json", ""),
-    "submit": ("jobs:submit", "check the circuit and send it to an IBM device", "source", f"{_PLAN} backend plan_for shots force dry_run mode dynamical_decoupling twirling account key json", ""),
+    "demo": (
+        "planning:demo",
+        "sample the rare weeks of wet and dry days in Seattle",
+        "",
+        "shots seed rows out plot json",
+        "",
+    ),
+    "plan": (
+        "planning:plan",
+        "design the circuit and predict it; nothing is run",
+        "source",
+        f"{_PLAN} backend rows out plot json",
+        "",
+    ),
+    "sample": (
+        "planning:sample",
+        "run the circuit and list the rare outcomes",
+        "source",
+        f"{_PLAN} backend plan_for shots seed no_noise force rows out plot json",
+        "",
+    ),
+    "resources": (
+        "planning:resources",
+        "count qubits, gates and depth, for one backend or several",
+        "source",
+        f"{_PLAN} backend plan_for seed precision plot json",
+        "backend",
+    ),
+    "export": (
+        "planning:export",
+        "write the compiled circuit as QPY or OpenQASM 3",
+        "source",
+        f"{_PLAN} backend plan_for seed format out json",
+        "",
+    ),
+    "submit": (
+        "jobs:submit",
+        "check the circuit and send it to an IBM device",
+        "source",
+        f"{_PLAN} backend plan_for shots force dry_run mode dynamical_decoupling twirling account key json",
+        "",
+    ),
     "jobs": ("jobs:jobs", "list the recorded jobs", "", "refresh json", ""),
     "fetch": ("jobs:fetch", "wait for a job and list its outcomes", "id", "timeout rows out json", ""),
     "cancel": ("jobs:cancel", "cancel a job", "id", "json", ""),
-    "sweep": ("sweeping:sweep", "plan and count many cases", "sources", f"{_PLAN} backend shots seed scheduler rows out plot json", "length threshold rarity mass method backend"),
-    "decide": ("questions:decide", "is the rare mass at least one bound, or at most another?", "source", f"at_least at_most {_ASK} outcome herald_probability draw_from", ""),
-    "estimate-mass": ("questions:estimate_mass", "estimate the rare mass, with an interval", "source", f"precision {_ASK} outcome herald_probability draw_from", ""),
-    "compare-tails": ("questions:compare_tails", "estimate the overlap of two rare distributions", "source other", f"{_ASK} shots tolerance min_mass", ""),
-    "sample-classically": ("questions:sample_classically", "the classical black-box baseline", "source", "threshold budget confidence shots outcome backend seed rows out json", ""),
+    "sweep": (
+        "sweeping:sweep",
+        "plan and count many cases",
+        "sources",
+        f"{_PLAN} backend shots seed scheduler rows out plot json",
+        "length threshold rarity mass method backend",
+    ),
+    "decide": (
+        "questions:decide",
+        "is the rare mass at least one bound, or at most another?",
+        "source",
+        f"at_least at_most {_ASK} outcome herald_probability draw_from",
+        "",
+    ),
+    "estimate-mass": (
+        "questions:estimate_mass",
+        "estimate the rare mass, with an interval",
+        "source",
+        f"precision {_ASK} outcome herald_probability draw_from",
+        "",
+    ),
+    "compare-tails": (
+        "questions:compare_tails",
+        "estimate the overlap of two rare distributions",
+        "source other",
+        f"{_ASK} shots tolerance min_mass",
+        "",
+    ),
+    "sample-classically": (
+        "questions:sample_classically",
+        "the classical black-box baseline",
+        "source",
+        "threshold budget confidence shots outcome backend seed rows out json",
+        "",
+    ),
 }
 _POSITIONALS = {
     "source": "a data file, a circuit or a TOML spec; flags override a spec",
@@ -130,7 +199,9 @@ def parser() -> argparse.ArgumentParser:
         sub = commands.add_parser(command, help=purpose, description=purpose[0].upper() + purpose[1:])
         sub.set_defaults(run=run)
         for name in positionals.split():
-            sub.add_argument(name, metavar=name.upper(), help=_POSITIONALS[name], nargs="+" if name == "sources" else None)
+            sub.add_argument(
+                name, metavar=name.upper(), help=_POSITIONALS[name], nargs="+" if name == "sources" else None
+            )
         reading = _SOURCE.split() * ("source" in positionals)
         for title, names in (("reading the source", reading), ("this command", flags.split())):
             group = sub.add_argument_group(title)
@@ -138,7 +209,11 @@ def parser() -> argparse.ArgumentParser:
                 kind, meaning = _FLAGS[name]
                 form: dict[str, Any] = {"action": "store_true"} if kind is bool else {"type": kind}
                 if name in f"{_LISTS} {lists}".split():
-                    form = {"type": kind if name == "start" else _several(kind), "nargs": "+", "action": "extend"}
+                    form = {
+                        "type": kind if name == "start" else _several(kind),
+                        "nargs": "+",
+                        "action": "extend",
+                    }
                     meaning += " [takes a list]" * (name in lists.split())
                 group.add_argument("--" + name.replace("_", "-"), help=meaning, **form)
     return top

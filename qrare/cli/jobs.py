@@ -17,7 +17,9 @@ def submit(options: Options) -> None:
     spec = spec_of(options)
     if "backend" not in spec:
         raise InputError("Say where to submit: --backend ibm_fez, --backend least_busy, or a profile.")
-    spec["backend"] = resolve(spec["backend"], options={key: options[key] for key in _SENDING if key in options})
+    spec["backend"] = resolve(
+        spec["backend"], options={key: options[key] for key in _SENDING if key in options}
+    )
     found, shots = planned(spec, options, for_backend=True), spec.get("shots", 1000)
     if "dry_run" in options:
         report = found.check(spec["backend"], shots=shots)
@@ -35,7 +37,10 @@ def jobs(options: Options) -> None:
             each.status()
         except BackendError as error:
             terminal.say(f"qrare: warning: {each.id}: {error}")
-    rows, columns = [each._summary() for each in found], ("id", "created", "backend", "shots", "status", "fetched")
+    rows, columns = (
+        [each._summary() for each in found],
+        ("id", "created", "backend", "shots", "status", "fetched"),
+    )
     table = Table(columns, [[row[column] for column in columns] for row in rows])
     title = "Jobs" if "refresh" in options else "Jobs, as last seen (--refresh asks IBM)"
     terminal.show(options | {"rows": len(rows)}, {"jobs": rows}, View(title, [], [table]))

@@ -31,8 +31,16 @@ def plan(options: Options) -> None:
     if "out" in options:
         results.write_csv(options["out"], header, rare_rows(found._design))
     problem = found._design.problem
-    if problem.spectrum is not None and problem.source.log_size <= math.log(_LISTED_OUTCOMES) and "json" not in options:
-        views.append(View("Rare outcomes", [], [Table([h.replace("_", " ") for h in header], rare_rows(found._design))]))
+    if (
+        problem.spectrum is not None
+        and problem.source.log_size <= math.log(_LISTED_OUTCOMES)
+        and "json" not in options
+    ):
+        views.append(
+            View(
+                "Rare outcomes", [], [Table([h.replace("_", " ") for h in header], rare_rows(found._design))]
+            )
+        )
     terminal.show(options, found._summary(), *views)
     _draw(options, found, None)
 
@@ -41,7 +49,11 @@ def sample(options: Options) -> None:
     spec, noise = spec_of(options), "no_noise" not in options
     found = planned(spec, options, for_backend=noise)
     samples = found.run(
-        spec.get("backend", AER), shots=spec.get("shots", 1000), seed=spec.get("seed"), noise=noise, force="force" in options
+        spec.get("backend", AER),
+        shots=spec.get("shots", 1000),
+        seed=spec.get("seed"),
+        noise=noise,
+        force="force" in options,
     )
     report_samples(options, found._summary(), samples, found._view())
     _draw(options, found, samples)
@@ -63,12 +75,21 @@ def resources(options: Options) -> None:
     for backend in backends:
         resolve(backend)
     found = planned(spec, options, for_backend=False)
-    counts = [found.resources(b, seed=spec.get("seed", 0), precision=options.get("precision")) for b in backends]
+    counts = [
+        found.resources(b, seed=spec.get("seed", 0), precision=options.get("precision")) for b in backends
+    ]
     names = [cost.backend or ALL_TO_ALL for cost in counts]
     columns = [dict(cost._facts()) | {f"gate {name}": n for name, n in cost.gates.items()} for cost in counts]
-    facts = sorted(dict.fromkeys(fact for column in sorted(columns, key=len)[::-1] for fact in column), key=lambda fact: fact.startswith("gate "))
-    table = Table(["one shot", *names], [[fact, *(column.get(fact, "-") for column in columns)] for fact in facts])
-    data: dict[str, Any] = found._summary() | counts[0]._json() | {"backends": [cost._json() for cost in counts]}
+    facts = sorted(
+        dict.fromkeys(fact for column in sorted(columns, key=len)[::-1] for fact in column),
+        key=lambda fact: fact.startswith("gate "),
+    )
+    table = Table(
+        ["one shot", *names], [[fact, *(column.get(fact, "-") for column in columns)] for fact in facts]
+    )
+    data: dict[str, Any] = (
+        found._summary() | counts[0]._json() | {"backends": [cost._json() for cost in counts]}
+    )
     terminal.show(options | {"rows": len(facts)}, data, found._view(), View("Resources", [], [table]))
     if "plot" in options:
         from qrare import plots

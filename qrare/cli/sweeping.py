@@ -10,7 +10,18 @@ from qrare.cli import terminal
 from qrare.cli.shared import Options, spec_of
 from qrare.sweeps import running
 
-_SHOWN = ("source", "length", "asked", "method", "backend", "degree", "qubits", "two_qubit_gates", "success", "tvd")
+_SHOWN = (
+    "source",
+    "length",
+    "asked",
+    "method",
+    "backend",
+    "degree",
+    "qubits",
+    "two_qubit_gates",
+    "success",
+    "tvd",
+)
 
 
 def sweep(options: Options) -> None:

@@ -78,7 +78,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str, name: str) -> str:
             point, comma = value_of(cell, "."), value_of(cell, ",")
             if (point is None) != (comma is None):
                 commas = [c for c in distinct if "," in c and value_of(c, ".") is None and is_number(c)]
-                return "," if commas and delimiter != "," or point is None else "."
+                return "," if (commas and delimiter != ",") or point is None else "."
             doubtful = cell if point != comma and (doubtful is None or cell < doubtful) else doubtful
     if doubtful is None or delimiter == ",":
         return "."
@@ -90,7 +90,9 @@ def decimal_mark(cells: Iterable[str], delimiter: str, name: str) -> str:
     return "," if "," in doubtful else "."
 
 
-def numbers(cells: Sequence[str], mark: str, where: Callable[[int], str], blank: float | None = None) -> Floats:
+def numbers(
+    cells: Sequence[str], mark: str, where: Callable[[int], str], blank: float | None = None
+) -> Floats:
     """Every cell as a number. Missing ones become ``blank``, or are refused if that is ``None``."""
     if mark == "." and not any("_" in cell for cell in cells):
         with contextlib.suppress(ValueError):
@@ -105,7 +107,11 @@ def numbers(cells: Sequence[str], mark: str, where: Callable[[int], str], blank:
                 value = blank if (is_missing(cell) if math.isnan(blank) else key(cell) in ("", "-")) else None
             if value is None:
                 what = shown(cell.strip()) if cell.strip() else "an empty cell"
-                why = "whose decimal mark differs from the others'" if is_number(cell) else "which is not a number"
+                why = (
+                    "whose decimal mark differs from the others'"
+                    if is_number(cell)
+                    else "which is not a number"
+                )
                 raise InputError(f"{where(index)} has {what}, {why}. Correct that cell.")
             found[cell] = value
     return np.array([found[cell] for cell in cells])

@@ -27,7 +27,9 @@ def from_qasm(text: str, name: str) -> tuple[QuantumCircuit, str]:
     if len(text) > MAX_QASM_BYTES:
         raise LimitError(f"{name} is above the limit of {MAX_QASM_BYTES >> 20} MiB for OpenQASM. Use QPY.")
     sizes = re.findall(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[\s*(\d+)\s*\]|\$(\d+)", text)
-    if sum(int(size[:12] or 0) for size, _ in sizes) > 2 * MAX_CIRCUIT_QUBITS or any(len(n) > 5 for _, n in sizes):
+    if sum(int(size[:12] or 0) for size, _ in sizes) > 2 * MAX_CIRCUIT_QUBITS or any(
+        len(n) > 5 for _, n in sizes
+    ):
         raise LimitError(f"{name} declares more than {MAX_CIRCUIT_QUBITS:,} qubits, which is the limit.")
     old = re.search(r"OPENQASM\s+2", text) or ("OPENQASM" not in text and "qelib1.inc" in text)
     form = "OpenQASM 2" if old else "OpenQASM 3"
@@ -40,7 +42,10 @@ def from_qasm(text: str, name: str) -> tuple[QuantumCircuit, str]:
 
 
 def _described(circuit: QuantumCircuit, form: str) -> tuple[QuantumCircuit, str]:
-    return circuit, f"a circuit in {form}: {len(circuit.data):,} instructions on {circuit.num_qubits:,} qubits"
+    return (
+        circuit,
+        f"a circuit in {form}: {len(circuit.data):,} instructions on {circuit.num_qubits:,} qubits",
+    )
 
 
 def write(circuit: QuantumCircuit, path: _files.PathLike, form: str) -> None:

@@ -71,14 +71,20 @@ def array_rows(data: bytes, name: str) -> Iterator[Row]:
     with reading_as(name, "NumPy data"):
         stream = io.BytesIO(data)
         old = np.lib.format.read_magic(stream) == (1, 0)
-        shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(stream)
+        shape, _, dtype = (
+            np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+        )(stream)
         if dtype.kind not in "biufUS" or len(shape) not in (1, 2) or not dtype.itemsize or not all(shape):
-            raise InputError(f"{name} holds {dtype} in the shape {shape}. Save a list or table of numbers or text.")
+            raise InputError(
+                f"{name} holds {dtype} in the shape {shape}. Save a list or table of numbers or text."
+            )
         if math.prod(shape) * dtype.itemsize > len(data):
             raise InputError(f"{name} is cut short. Save it again.")
         array = np.load(io.BytesIO(data), allow_pickle=False)
         array = array.astype(np.uint8) if dtype.kind == "b" else array
-        return ((line, [_cell(value) for value in row]) for line, row in enumerate(array.reshape(shape[0], -1), 1))
+        return (
+            (line, [_cell(value) for value in row]) for line, row in enumerate(array.reshape(shape[0], -1), 1)
+        )
 
 
 def json_rows(text: str, name: str) -> Iterator[Row]:

@@ -16,12 +16,20 @@ from qrare.io.tables import Table
 
 _DAY = 86400.0
 _DAYS = (
-    *(f"{a}{mark}{b}{mark}{y}" for y in ("%Y", "%y") for mark in "/.-" for a, b in (("%d", "%m"), ("%m", "%d"))),
+    *(
+        f"{a}{mark}{b}{mark}{y}"
+        for y in ("%Y", "%y")
+        for mark in "/.-"
+        for a, b in (("%d", "%m"), ("%m", "%d"))
+    ),
     *("%Y/%m/%d", "%Y.%m.%d", "%Y-%m-%d", "%Y%m%d", "%Y-%m", "%Y/%m", "%m/%Y", "%b %Y", "%B %Y", "%b-%y"),
     *(form.replace("%b", month) for month in ("%b", "%B") for form in ("%d %b %Y", "%b %d, %Y", "%b %d %Y")),
     *("%d-%b-%Y", "%d-%b-%y"),
 )
-_FORMATS = ("iso", *(day + time for time in ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p") for day in _DAYS))
+_FORMATS = (
+    "iso",
+    *(day + time for time in ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p") for day in _DAYS),
+)
 _NAMED = re.compile(r"(.* )?(date|datum|fecha|datetime|timestamp)( .*)?")
 _COUNTED = re.compile(r"day|week|month|year|time|period|step|t")
 
@@ -67,9 +75,13 @@ class Dates:
                 forms = [form for form in _FORMATS if _fits(cells, form)]
                 if forms and (not numeric or len(cells[0]) == 8):
                     return cls(table, index, forms[:1] if forms[0] == "iso" else forms[:2])
-            if numeric and (named or (any(map(_COUNTED.fullmatch, titles)) and cls._counts_up(table, index, taken))):
+            if numeric and (
+                named or (any(map(_COUNTED.fullmatch, titles)) and cls._counts_up(table, index, taken))
+            ):
                 return cls(table, index, ["number"])
-            dated = not numeric and sum(any(_fits([c], form) for form in _FORMATS[:20]) for c in cells[:5]) > 2
+            dated = (
+                not numeric and sum(any(_fits([c], form) for form in _FORMATS[:20]) for c in cells[:5]) > 2
+            )
             if named or dated:
                 odd = next((c for c in cells if not any(_fits([c], form) for form in _FORMATS)), cells[0])
                 raise InputError(

@@ -67,7 +67,7 @@ def _commas_inside_numbers(lines: list[str], column: str | None) -> bool:
     if not is_number(first):
         named = column is not None and first.strip('"').casefold() == column.casefold()
         return "," not in first and (named or len(wholes) < len(rest))
-    return set(wholes) == {"0"} and first.startswith("0,") or any("," not in line for line in rest)
+    return (set(wholes) == {"0"} and first.startswith("0,")) or any("," not in line for line in rest)
 
 
 def rows_of(text: str, delimiter: str, name: str) -> Iterator[Row]:

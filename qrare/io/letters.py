@@ -32,8 +32,12 @@ def from_fasta(text: str, fit: Fit, notes: list[str]) -> tuple[MarkovChain, str]
     counts = sum(np.bincount(letters[i : i + 2**20], minlength=256) for i in range(0, len(letters), 2**20))
     seen = {chr(code): int(n) for code, n in enumerate(np.atleast_1d(counts)) if n and chr(code) != _END}
     if odd := [letter for letter in seen if not letter.isalpha() and letter not in "*-."]:
-        raise InputError(f"The FASTA records hold {listed(odd)}, which is no base or residue. Correct the file.")
-    nucleic = set(seen) <= set("ACGTUNRYSWKMBDHVX*-.") and 2 * sum(seen.get(b, 0) for b in "ACGTUN") > sum(seen.values())
+        raise InputError(
+            f"The FASTA records hold {listed(odd)}, which is no base or residue. Correct the file."
+        )
+    nucleic = set(seen) <= set("ACGTUNRYSWKMBDHVX*-.") and 2 * sum(seen.get(b, 0) for b in "ACGTUN") > sum(
+        seen.values()
+    )
     states = sorted(set(seen) & set("ACGTU" if nucleic else "ACDEFGHIKLMNOPQRSTUVWY"))
     if not states:
         raise InputError("The FASTA records hold no sequence.")
@@ -48,7 +52,9 @@ def is_running_text(text: str) -> bool:
     """Whether lines hold whole sequences, rather than one value each."""
     lines = [line.strip() for line in islice(lines_of(text[: 1 << 20]), 400) if line.strip()]
     later = lines[len(lines) // 2 :]
-    if not lines or all(is_number(line) and (len(line) < 20 or "." in line) and " " not in line for line in later):
+    if not lines or all(
+        is_number(line) and (len(line) < 20 or "." in line) and " " not in line for line in later
+    ):
         return False
     if max(map(len, lines)) == 1:
         return False

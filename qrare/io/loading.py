@@ -70,7 +70,9 @@ def load(
     with step(f"Reading {name}"):
         columns = (None if column is None else str(column), None if group is None else str(group))
         found, what = _read(_files.read_bytes(path), name, *columns, kind, fit, notes)
-    if fit.order not in (1, getattr(found, "order", 1)) or (pseudocount and not isinstance(found, MarkovChain)):
+    if fit.order not in (1, getattr(found, "order", 1)) or (
+        pseudocount and not isinstance(found, MarkovChain)
+    ):
         raise InputError(f"order and pseudocount are for fitting a series, but {name} is {what}.")
     log.warning("%s", plain("; ".join([f"Read {name} as {what}", *dict.fromkeys(notes)]) + "."))
     return found
@@ -79,12 +81,20 @@ def load(
 def _edges(bins: Sequence[float]) -> _checks.Floats:
     edges = _checks.array("bins", [bins] if isinstance(bins, int | float) else bins, 1)
     if (np.diff(edges) <= 0).any() or len(edges) >= MAX_STATES:
-        raise InputError(f"bins must be fewer than {MAX_STATES:,} edges in rising order, not {listed(edges)}.")
+        raise InputError(
+            f"bins must be fewer than {MAX_STATES:,} edges in rising order, not {listed(edges)}."
+        )
     return edges
 
 
 def _read(
-    data: bytes, name: str, column: str | None, group: str | None, kind: str | None, fit: Fit, notes: list[str]
+    data: bytes,
+    name: str,
+    column: str | None,
+    group: str | None,
+    kind: str | None,
+    fit: Fit,
+    notes: list[str],
 ) -> tuple[Loaded, str]:
     suffix, delimiter = name.lower().rpartition(".")[2], ","
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -97,7 +107,11 @@ def _read(
         rows = containers.array_rows(data, name)
     else:
         text = "" if data.startswith(b"QISKIT") else _files.decode(data, name)
-        if data.startswith(b"QISKIT") or suffix.startswith("qasm") or re.search(r"(?m)^\s*OPENQASM\s", text[:9999]):
+        if (
+            data.startswith(b"QISKIT")
+            or suffix.startswith("qasm")
+            or re.search(r"(?m)^\s*OPENQASM\s", text[:9999])
+        ):
             from qrare.io import circuits
 
             if column or kind:
@@ -193,7 +207,9 @@ def _only_column(table: Table, owner: int | None, kind: str | None) -> int:
             f"{table.name} has {shape}, which is not a transition matrix: that needs a row for each column, with "
             f"the same labels. To read one column, name it with --column: {listed(table.names(), 12)}."
         )
-    raise InputError(f"{table.name} has several columns. Name one with --column: {listed(table.names(), 20)}.")
+    raise InputError(
+        f"{table.name} has several columns. Name one with --column: {listed(table.names(), 20)}."
+    )
 
 
 def _kind_of(table: Table, index: int, chosen: bool, fit: Fit) -> str:
@@ -206,7 +222,9 @@ def _kind_of(table: Table, index: int, chosen: bool, fit: Fit) -> str:
     if table.width > 1 and not chosen and not dated:
         return "distribution"
     texts = [cells[index] for _, cells in (table.sample if dated else table.whole())]
-    values = np.array([v for text in texts if (v := cell.value_of(text, ".") or cell.value_of(text, ",")) is not None])
+    values = np.array(
+        [v for text in texts if (v := cell.value_of(text, ".") or cell.value_of(text, ",")) is not None]
+    )
     whole, repeats = (values == np.round(values)).all(), len(np.unique(values)) <= 0.6 * len(values)
     if whole and (dated or (repeats and (chosen or any("state" in title for title in table.titles(index))))):
         return "series"
@@ -214,7 +232,11 @@ def _kind_of(table: Table, index: int, chosen: bool, fit: Fit) -> str:
         with np.errstate(over="ignore"):
             sums_up = not whole and np.isclose(values.sum(), [1, 100], rtol=0.02).any()
         ranked = (np.diff(values) <= 0).all() or (np.diff(values) >= 0).all()
-        if sums_up or (ranked and (not repeats or len(np.unique(values)) > 10)) or (not repeats and not chosen and (whole or len(values) < 30)):
+        if (
+            sums_up
+            or (ranked and (not repeats or len(np.unique(values)) > 10))
+            or (not repeats and not chosen and (whole or len(values) < 30))
+        ):
             return "distribution"
     title = f"Column {shown(table.names()[index])} of {table.name}" if table.headers else table.name
     states = "--kind series" if whole else "--bins, such as --bins 0,10"

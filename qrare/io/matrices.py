@@ -38,7 +38,9 @@ class Grid:
         if kind == "columns" and order > 1:
             raise InputError(f"{name} has more rows than columns, so it can only be read by rows.")
         rows = [context_label(row, self.states, order) for row in range(len(self.values))]
-        matrix, what = transition_matrix(self.values, rows, name, kind or self.side, self.countable, pseudocount)
+        matrix, what = transition_matrix(
+            self.values, rows, name, kind or self.side, self.countable, pseudocount
+        )
         states = f"{len(self.states):,} states ({listed(self.states, 6)})"
         return MarkovChain(matrix, self.states), f"a transition matrix of {what}, over {states}"
 
@@ -104,12 +106,16 @@ def _list_columns(table: Table) -> tuple[int, int, int] | None:
     return 0, 1, 2
 
 
-def _matched(origins: Sequence[str], ends: Sequence[str], pairs: bool) -> tuple[list[Label], list[int], list[int]]:
+def _matched(
+    origins: Sequence[str], ends: Sequence[str], pairs: bool
+) -> tuple[list[Label], list[int], list[int]]:
     """The states in order of appearance, and each cell's state. Letter case counts only where it must."""
 
     def distinct(same: Callable[[str], str]) -> int:
         known = {text: same(text) for text in {*origins, *ends}}
-        return len({(known[a], known[b]) for a, b in zip(origins, ends)} if pairs else {known[a] for a in origins})
+        return len(
+            {(known[a], known[b]) for a, b in zip(origins, ends)} if pairs else {known[a] for a in origins}
+        )
 
     same = cell.key if distinct(cell.key) == distinct(cell.tidy) else cell.tidy
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
@@ -129,7 +135,9 @@ def _from_list(table: Table, origin: int, end: int, value: int) -> Grid:
     rows = table.whole()
     if cell.is_total(rows[-1][1][origin]) and not rows[-1][1][end].strip():
         rows = rows[:-1]
-    if blank := next((line for line, cells in rows if not all(cells[i].strip() for i in (origin, end, value))), None):
+    if blank := next(
+        (line for line, cells in rows if not all(cells[i].strip() for i in (origin, end, value))), None
+    ):
         raise InputError(f"Line {blank} of {table.name} needs a from state, a to state and a value.")
     values, countable = _numbers(table, rows, [value])
     states, origins, ends = _matched([c[origin] for _, c in rows], [c[end] for _, c in rows], pairs=True)
@@ -191,10 +199,17 @@ def _without_asides(matrix: Floats, rows: int, states: list[Label], notes: list[
     """A column with no row is an absorbing state, unless it is a total or the rows are whole without it."""
     kept = list(range(len(states)))
     with np.errstate(over="ignore", invalid="ignore"):
-        for index in reversed(range(rows, len(states)) if len(states) < rows + 8 and matrix.max() < 1e200 else ()):
+        for index in reversed(
+            range(rows, len(states)) if len(states) < rows + 8 and matrix.max() < 1e200 else ()
+        ):
             rest = matrix[:rows, [i for i in kept if i != index]]
-            total = cell.is_total(str(states[index])) or np.allclose(rest.sum(axis=1), matrix[:rows, index], rtol=1e-3)
-            whole = common_total(rest) in (1.0, 100.0) and common_total(matrix[:rows, kept]) not in (1.0, 100.0)
+            total = cell.is_total(str(states[index])) or np.allclose(
+                rest.sum(axis=1), matrix[:rows, index], rtol=1e-3
+            )
+            whole = common_total(rest) in (1.0, 100.0) and common_total(matrix[:rows, kept]) not in (
+                1.0,
+                100.0,
+            )
             if total or whole:
                 notes.append(f"skipped column {shown(states[index])}")
                 kept.remove(index)
@@ -238,7 +253,10 @@ def _unlabelled(table: Table, columns: list[int]) -> Grid | None:
 
 
 def _sample_numbers(rows: Sequence[Row], columns: Sequence[int]) -> Floats:
-    values = [[cell.value_of(cells[i], ".") or cell.value_of(cells[i], ",") or 0.0 for i in columns] for _, cells in rows]
+    values = [
+        [cell.value_of(cells[i], ".") or cell.value_of(cells[i], ",") or 0.0 for i in columns]
+        for _, cells in rows
+    ]
     return np.clip(values, -1e200, 1e200)
 
 

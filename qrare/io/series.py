@@ -47,7 +47,12 @@ def spelled_once(encoder: Encoder, notes: list[str], header: bool = False) -> tu
     if header:
         titles, keys = 0, Counter(map(cell.key, raw))
         for code in codes[: max(0, min(4, len(codes) - 3))].tolist():
-            if counts[code] > 1 or keys[cell.key(raw[code])] > 1 or len(raw[code]) < 2 or cell.is_number(raw[code]):
+            if (
+                counts[code] > 1
+                or keys[cell.key(raw[code])] > 1
+                or len(raw[code]) < 2
+                or cell.is_number(raw[code])
+            ):
                 break
             titles += 1
         if titles and len(raw) - titles <= (len(codes) - titles) * 0.8:
@@ -61,7 +66,9 @@ def spelled_once(encoder: Encoder, notes: list[str], header: bool = False) -> tu
     if not present:
         raise InputError("The series holds only missing values.")
     if counts[present[0]] == 1 and len({cell.key(raw[i]) for i in present}) == len(present):
-        raise InputError(f"No state occurs twice among {listed(raw[i] for i in present)}, so this is not a series.")
+        raise InputError(
+            f"No state occurs twice among {listed(raw[i] for i in present)}, so this is not a series."
+        )
     same = cell.key if len({cell.key(raw[i]) for i in present}) > 1 else cell.tidy  # AA, Aa and aa are three
     spellings = defaultdict(list)
     for index in present:
@@ -100,7 +107,9 @@ def from_column(table: Table, index: int, group: int | None, fit: Fit) -> tuple[
         if group is not None:
             keys = [cells[group].strip() for _, cells in chunk]
             if "" in keys:
-                raise InputError(f"Line {lines[keys.index('')]} of {table.name} names no group. Fill that cell.")
+                raise InputError(
+                    f"Line {lines[keys.index('')]} of {table.name} names no group. Fill that cell."
+                )
             groups.append(np.array([names.setdefault(name, len(names)) for name in keys], np.int32))
         if dates is not None:
             dates.extend([cells[dates.index] for _, cells in chunk], lines)
@@ -112,9 +121,15 @@ def from_column(table: Table, index: int, group: int | None, fit: Fit) -> tuple[
         codes = np.insert(codes[order], np.flatnonzero(gaps | (np.diff(owner[order]) != 0)) + 1, BREAK)
     table.notes += [f"{len(names):,} sequences"] * bool(names)
     if fit.bins is not None:
-        table.notes.append(f"state 0 is up to {fit.bins[0]:g}, and state {len(fit.bins)} above {fit.bins[-1]:g}")
+        table.notes.append(
+            f"state 0 is up to {fit.bins[0]:g}, and state {len(fit.bins)} above {fit.bins[-1]:g}"
+        )
     elif len(states) > 20 and len(states) > len(codes) / 3:
-        warnings.warn("Most states occur once or twice. If they are measurements, give bins.", QrareWarning, stacklevel=2)
+        warnings.warn(
+            "Most states occur once or twice. If they are measurements, give bins.",
+            QrareWarning,
+            stacklevel=2,
+        )
     title = f" in column {shown(table.names()[index])}" if table.headers else ""
     return fit.chain(codes, states, f"a series{title}")
 

@@ -120,10 +120,14 @@ def _sampled(model: Any, spec: Spec) -> Any:
         spec, model = {"length": model.length, "start": model.start} | spec, model.process
     if isinstance(model, MarkovChain | HiddenMarkovModel):
         if "length" not in spec:
-            raise InputError("The source is a process, so it needs a length: how many steps a path has, as --length 3.")
+            raise InputError(
+                "The source is a process, so it needs a length: how many steps a path has, as --length 3."
+            )
         return model.paths(spec["length"], spec.get("start"))
     if given := [key for key in PATH if key in spec]:
-        raise InputError(f"{given[0]} is for a Markov chain or hidden model, and this source is neither. Leave it out.")
+        raise InputError(
+            f"{given[0]} is for a Markov chain or hidden model, and this source is neither. Leave it out."
+        )
     return model
 
 
@@ -140,7 +144,11 @@ def _loader(name: str) -> Callable[..., Any]:
     return getattr(loaders, name)
 
 
-_MODELS = {"perturbed_coin": standard.perturbed_coin, "dyson_ising": standard.dyson_ising, "power_law": standard.power_law}
+_MODELS = {
+    "perturbed_coin": standard.perturbed_coin,
+    "dyson_ising": standard.dyson_ising,
+    "power_law": standard.power_law,
+}
 _TABLES: dict[str, Callable[..., Any] | str] = {
     "matrix": MarkovChain,
     "counts": _counted,
@@ -170,9 +178,13 @@ def _model(source: Any, reading: Spec, role: str) -> Any:
         else:
             known = ("file", "model", *_TABLES)
             hints = "".join(_checks.suggestion(key, known) for key in table)
-            raise InputError(f"The {role} table needs one of {listed(known)}, but has {listed(table)}.{hints}")
+            raise InputError(
+                f"The {role} table needs one of {listed(known)}, but has {listed(table)}.{hints}"
+            )
     if reading and not (build is _counted and set(reading) == {"pseudocount"}):
-        raise InputError(f"{next(iter(reading))} is for reading a file, and this {role} is not one. Leave it out.")
+        raise InputError(
+            f"{next(iter(reading))} is for reading a file, and this {role} is not one. Leave it out."
+        )
     if build is None:
         return source
     parameters = inspect.signature(build).parameters

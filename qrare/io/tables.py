@@ -39,7 +39,9 @@ class Table:
         self._rest = rows
         first = self._past_titles(first)
         longest = max(_extent(cells) for _, cells in first)
-        filled = {index for _, cells in first for index, cell in enumerate(cells[:_SAMPLED_CELLS]) if cell.strip()}
+        filled = {
+            index for _, cells in first for index, cell in enumerate(cells[:_SAMPLED_CELLS]) if cell.strip()
+        }
         self._kept = [index for index in range(longest) if index in filled or index >= _SAMPLED_CELLS] or [0]
         self.width = len(self._kept)
         self.ragged = next((line for line, cells in first if len(cells) < longest), None)
@@ -57,18 +59,31 @@ class Table:
         for index, (line, cells) in enumerate(rows[: min(_MOST_TITLES, len(rows) - 1)]):
             following = rows[index + 1][1]
             comment = cells[0].lstrip().startswith("# ")
-            if not comment and len(cells) == length - 1 >= 2 and self._names_columns(cells, rows[index + 1 :]):
+            if (
+                not comment
+                and len(cells) == length - 1 >= 2
+                and self._names_columns(cells, rows[index + 1 :])
+            ):
                 rows[index] = line, ["", *cells]  # a header with no corner cell
                 break
-            odd = _extent(cells) != width and (cells[0].strip() or len(cells) != length or _extent(cells) < width - 1)
+            odd = _extent(cells) != width and (
+                cells[0].strip() or len(cells) != length or _extent(cells) < width - 1
+            )
             titled = any(map(is_text, cells)) and (len(cells) != length or not any(map(is_number, cells[1:])))
             if not (comment or (odd and (titled or (index > 0 and any(map(is_text, following)))))):
                 break
             start = index + 1
         for index in range(start + 1, min(_MOST_TITLES, len(rows) - 1)):
             (before, _), (line, cells), (_, following) = rows[index - 1 : index + 2]
-            worded = not any(is_number(c) or (c.strip() and is_missing(c)) or c.strip()[:1].isdigit() for c in cells)
-            if line > before + 1 and worded and _extent(cells) == width > 1 and any(map(is_number, following)):
+            worded = not any(
+                is_number(c) or (c.strip() and is_missing(c)) or c.strip()[:1].isdigit() for c in cells
+            )
+            if (
+                line > before + 1
+                and worded
+                and _extent(cells) == width > 1
+                and any(map(is_number, following))
+            ):
                 start = index  # a block of notes, a blank line, and then the header
                 break
         if start:
@@ -88,14 +103,18 @@ class Table:
 
         if self.width > _SAMPLED_CELLS:
             return
-        numeric = [i for i in range(self.width) if 2 * sum(counted(cells[i]) for _, cells in later) > len(later)]
+        numeric = [
+            i for i in range(self.width) if 2 * sum(counted(cells[i]) for _, cells in later) > len(later)
+        ]
         while numeric and len(self.sample) > 1 and len(self.headers) < 4:
             cells = [self.sample[0][1][index] for index in numeric]
             worded = sum(is_text(cell) and not counted(cell) for cell in cells)
             if not self.headers:
                 header = worded > 0 and 2 * worded >= sum(map(counted, cells))
             else:  # a word beside a number is a slip in the data, and must be reported
-                slip = any(counted(cell) or re.search(r"(^|[\s<>~=$])\d|^-?inf", cell.lower()) for cell in cells)
+                slip = any(
+                    counted(cell) or re.search(r"(^|[\s<>~=$])\d|^-?inf", cell.lower()) for cell in cells
+                )
                 header = not slip and (worded > 0 or all(map(is_missing, self.sample[0][1])))
             if not header:
                 break
@@ -110,7 +129,9 @@ class Table:
             return cells
         kept = [cells[index] if index < len(cells) else "" for index in self._kept]
         if sum(bool(cell.strip()) for cell in cells) > sum(bool(cell.strip()) for cell in kept):
-            raise InputError(f"Line {line} of {self.name} has more cells than the {self.width} of the lines before.")
+            raise InputError(
+                f"Line {line} of {self.name} has more cells than the {self.width} of the lines before."
+            )
         return kept
 
     def rows(self) -> Iterator[Row]:
@@ -139,7 +160,9 @@ class Table:
     def column(self, name: str) -> int:
         """The column with this name, in any letter case; or, counted from 1, with this number."""
         for depth, (_, cells) in enumerate(self.sample[:_MOST_TITLES]):
-            if not any(_plain(name) in self.titles(i) for i in range(self.width)) and _plain(name) in map(_plain, cells):
+            if not any(_plain(name) in self.titles(i) for i in range(self.width)) and _plain(name) in map(
+                _plain, cells
+            ):
                 if not is_number(name):
                     self.headers, self.sample = [cells], self.sample[depth + 1 :]
                     self._take_headers()
@@ -147,11 +170,15 @@ class Table:
         exact = [i for i in range(self.width) if any(header[i] == name for header in self.headers)]
         found = exact or [i for i in range(self.width) if _plain(name) in self.titles(i)]
         if len(found) > 1:
-            raise InputError(f"{self.name} has {len(found)} columns named {shown(name)}. Give its number instead.")
+            raise InputError(
+                f"{self.name} has {len(found)} columns named {shown(name)}. Give its number instead."
+            )
         if found or (name.isascii() and name.isdigit() and len(name) < 9 and 1 <= int(name) <= self.width):
             return found[0] if found else int(name) - 1
         known = self.names()
-        raise InputError(f"{self.name} has no column {shown(name)}.{suggestion(name, known)} It has {listed(known, 20)}.")
+        raise InputError(
+            f"{self.name} has no column {shown(name)}.{suggestion(name, known)} It has {listed(known, 20)}."
+        )
 
     def names(self) -> list[str]:
         rows = self.headers or [cells for _, cells in self.sample[:1]] or [[]]

@@ -12,7 +12,7 @@ from qrare.errors import InputError, QrareWarning
 from qrare.models.labels import Label
 from qrare.models.stochastic import rows_sum_to
 
-_KINDS = "Say which side is \"from\" with --kind rows or --kind columns."
+_KINDS = 'Say which side is "from" with --kind rows or --kind columns.'
 
 
 def _is_whole(matrix: Floats) -> bool:
@@ -45,7 +45,9 @@ def _side(matrix: Floats, name: str) -> str:
     by_rows, by_columns = common_total(matrix), common_total(matrix.T)
     if by_columns is None or np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):
         return "rows"
-    usual_rows, usual_columns = (total is not None and _likely_total(m)[1] for total, m in ((by_rows, matrix), (by_columns, matrix.T)))
+    usual_rows, usual_columns = (
+        total is not None and _likely_total(m)[1] for total, m in ((by_rows, matrix), (by_columns, matrix.T))
+    )
     if usual_rows != usual_columns:
         return "rows" if usual_rows else "columns"
     if by_rows is not None:
@@ -58,7 +60,12 @@ def _side(matrix: Floats, name: str) -> str:
 
 
 def transition_matrix(
-    matrix: Floats, labels: Sequence[Label], name: str, side: str | None, countable: bool, pseudocount: float = 0.0
+    matrix: Floats,
+    labels: Sequence[Label],
+    name: str,
+    side: str | None,
+    countable: bool,
+    pseudocount: float = 0.0,
 ) -> tuple[Floats, str]:
     """Rows that sum to one, and what the numbers were taken for.
 
@@ -78,12 +85,20 @@ def transition_matrix(
         if not rounded and not _is_whole(matrix) and 0.5 < meant / power < 1.3:
             meant = power
         good = rows_sum_to(matrix, meant) | ~used
-        percent = meant == 100 and 2 * good[used].sum() >= used.sum() and (np.abs(sums[used] - 100) < 40).all()
+        percent = (
+            meant == 100 and 2 * good[used].sum() >= used.sum() and (np.abs(sums[used] - 100) < 40).all()
+        )
         counts = countable and _is_whole(matrix)
         if not good.all() and (not counts or (percent and not stated)):
             row = int(good.argmin())
-            way = "If these are counts, say --kind rows." if counts else "Correct it, or add the state that it leaves out."
-            raise InputError(f"In {name}, {side[:-1]} {shown(labels[row])} sums to {sums[row]:.10g}, not {meant:g}. {way}")
+            way = (
+                "If these are counts, say --kind rows."
+                if counts
+                else "Correct it, or add the state that it leaves out."
+            )
+            raise InputError(
+                f"In {name}, {side[:-1]} {shown(labels[row])} sums to {sums[row]:.10g}, not {meant:g}. {way}"
+            )
     what = {None: "counts", 1.0: "probabilities", 100.0: "percentages"}.get(total) or f"shares of {total:g}"
     if pseudocount:
         if not _is_whole(matrix):
@@ -92,5 +107,7 @@ def transition_matrix(
     elif len(empty := np.flatnonzero(~used)):
         matrix[empty, empty % matrix.shape[1]] = 1
         names = listed(labels[i] for i in empty)
-        warnings.warn(f"{name} has no {side[:-1]} for {names}: taken as absorbing.", QrareWarning, stacklevel=2)
+        warnings.warn(
+            f"{name} has no {side[:-1]} for {names}: taken as absorbing.", QrareWarning, stacklevel=2
+        )
     return matrix / matrix.sum(axis=1, keepdims=True), f"{what} by {side}"

@@ -12,7 +12,9 @@ from qrare.io import cells as cell
 from qrare.io.tables import Table
 from qrare.models.distribution import Distribution
 
-_WEIGHT = re.compile(r"(.*\W)?(counts?|freq\w*|weights?|prob\w*|p|n|mass|share|percent\w*|occurrences?)(\W.*)?")
+_WEIGHT = re.compile(
+    r"(.*\W)?(counts?|freq\w*|weights?|prob\w*|p|n|mass|share|percent\w*|occurrences?)(\W.*)?"
+)
 
 
 def names_weights(table: Table, index: int) -> bool:
@@ -28,7 +30,9 @@ def from_column(table: Table, index: int) -> tuple[Distribution, str]:
     mark = cell.decimal_mark(texts, table.delimiter, table.name)
     values = cell.numbers(texts, mark, lambda i: f"Line {rows[i][0]} of {table.name}")
     if (values < 0).any():
-        raise InputError(f"Line {rows[int(values.argmin())][0]} of {table.name} has a negative weight. Correct it.")
+        raise InputError(
+            f"Line {rows[int(values.argmin())][0]} of {table.name} has a negative weight. Correct it."
+        )
     if 0 < sum("%" in text for text, value in zip(texts, values) if value) < np.count_nonzero(values):
         raise InputError(f"Only some weights in {table.name} have a percent sign. Write them all one way.")
     others = sorted((i for i in range(table.width) if i != index), key=table.is_numeric)
@@ -39,7 +43,9 @@ def from_column(table: Table, index: int) -> tuple[Distribution, str]:
                 table.notes.append("skipped a row of totals")
                 rows, values = rows[:-1], values[:-1]
     columns = [cell.labels_of([cells[i] for _, cells in rows]) for i in others[:4]]
-    labels = next((column for column in columns if len(set(column)) == len(column)), columns[0] if columns else None)
+    labels = next(
+        (column for column in columns if len(set(column)) == len(column)), columns[0] if columns else None
+    )
     if labels is not None and len(set(labels)) < len(labels):
         first: dict[object, int] = {}
         again = next(i for i, label in enumerate(labels) if first.setdefault(label, i) != i)

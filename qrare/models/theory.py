@@ -49,7 +49,9 @@ def tilted_chain(chain: MarkovChain, tilt: float) -> MarkovChain:
     if not isinstance(chain, MarkovChain):
         raise InputError(f"Expected a MarkovChain, not {shown(chain)}.")
     if len(chain.matrix) > _MOST_ROWS:
-        raise LimitError(f"Tilting a chain of {len(chain.matrix):,} rows is above the limit of {_MOST_ROWS:,}.")
+        raise LimitError(
+            f"Tilting a chain of {len(chain.matrix):,} rows is above the limit of {_MOST_ROWS:,}."
+        )
     possible = chain.matrix > 0
     logs = _checks.number("tilt", tilt) * np.log(np.where(possible, chain.matrix, 1.0))
     weights = np.exp(np.clip(logs - logs[possible].max(), -600, 0)) * possible
@@ -72,7 +74,9 @@ def process_scaling(chain: MarkovChain, *, rarity: float) -> Scaling:
     if rarity * entropy > surprisal_rate(1.0):
         lowest = -25 / max(float(np.ptp(cost[chain.matrix > 0])) * math.log(2), 1e-3)
         if (most := surprisal_rate(lowest)) <= rarity * entropy:
-            raise InputError(f"No long path is that rare: the greatest rarity of this chain is {most / entropy:.4g}.")
+            raise InputError(
+                f"No long path is that rare: the greatest rarity of this chain is {most / entropy:.4g}."
+            )
         tilt = float(brentq(lambda b: surprisal_rate(b) - rarity * entropy, lowest, 1.0, xtol=1e-12))
     mu = tilted_chain(chain, tilt).entropy_rate() / (rarity * entropy)
     return Scaling("vanishing mass" if tilt < 1 else "critical", 1 - mu, (mu - 2) / 2, mu, tilt)
@@ -84,7 +88,9 @@ def power_law_scaling(exponent: float, *, growth: float = 1.0) -> Scaling:
     if growth < (least := 1 / max(exponent, 1.0)):
         raise InputError(f"With growth under {least:g} there are too few outcomes for any to be rare.")
     if exponent > 1:
-        return Scaling("vanishing mass", (exponent - 1) / exponent, -1 + 1 / (2 * exponent), limiting_mass=0.0)
+        return Scaling(
+            "vanishing mass", (exponent - 1) / exponent, -1 + 1 / (2 * exponent), limiting_mass=0.0
+        )
     if exponent == 1:
         return Scaling("critical", 0.0, -0.5, limiting_mass=1 - 1 / growth)
     if growth >= 1 / (1 - exponent):

@@ -43,8 +43,12 @@ def tvd_against_queries(
         colours[name] = axes.plot(*points.T, label=literal(name))[0].get_color()
     for name, marks in (runs or {}).items():
         points = np.array(list(marks)).reshape(-1, 2)
-        axes.plot(*points.T, "o", color=colours.get(name), markeredgecolor="black", label=f"{literal(name)}, run")
-    axes.set(xscale="log", yscale="log", xlabel="queries and signal calls", ylabel="TVD from the rare distribution")
+        axes.plot(
+            *points.T, "o", color=colours.get(name), markeredgecolor="black", label=f"{literal(name)}, run"
+        )
+    axes.set(
+        xscale="log", yscale="log", xlabel="queries and signal calls", ylabel="TVD from the rare distribution"
+    )
     figure.legend(loc="outside right upper", frameon=False)
     return figure
 
@@ -74,14 +78,23 @@ def sweep_costs(rows: Sequence[Mapping[str, Any]]) -> Figure:
     thresholds, lengths = ({row[key] for row in good} for key in ("asked", "length"))
     by_length = len(lengths - {None}) > len(thresholds)
     lines = defaultdict(list)
-    varied = [key for key in ("source", "asked" if by_length else "length", "method", "backend") if len({r[key] for r in good}) > 1]
+    varied = [
+        key
+        for key in ("source", "asked" if by_length else "length", "method", "backend")
+        if len({r[key] for r in good}) > 1
+    ]
     for row in good:
-        name = ", ".join(f"L={row[key]}" if key == "length" else str(row[key]) for key in varied) or row["method"]
+        name = (
+            ", ".join(f"L={row[key]}" if key == "length" else str(row[key]) for key in varied)
+            or row["method"]
+        )
         cost = float(row["two_qubit_gates_per_accepted_shot"] or row["two_qubit_gates"])
         lines[name].append(((row["length"] or 0) if by_length else row["log_threshold"] / np.log(10), cost))
     for name, points in lines.items():
         axes.plot(*np.array(sorted(points)).T, "o-", label=literal(name, 60))
-    axes.set(xlabel="length" if by_length else "log10 of the threshold", ylabel="two-qubit gates per accepted shot")
+    axes.set(
+        xlabel="length" if by_length else "log10 of the threshold", ylabel="two-qubit gates per accepted shot"
+    )
     if lines:
         axes.set_yscale("log")
         figure.legend(loc="outside right upper", frameon=False)

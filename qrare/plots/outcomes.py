@@ -42,9 +42,16 @@ def filter_response(plan: Plan) -> Figure:
         behind.set(ylabel="mass at this probability", yscale="log")
         axes.set(zorder=1, frame_on=False)
         if len(level) < 100:
-            axes.plot(-level / _DECADE, design.responses(level)[-1] ** 2, "o", color=RARE, label="at the outcomes")
+            axes.plot(
+                -level / _DECADE, design.responses(level)[-1] ** 2, "o", color=RARE, label="at the outcomes"
+            )
     grid = np.linspace(low, high, 1500)
-    axes.plot(-grid / _DECADE, design.responses(grid)[-1] ** 2, color=RARE, label=f"{plan.method}, degree {plan.degree:,}")
+    axes.plot(
+        -grid / _DECADE,
+        design.responses(grid)[-1] ** 2,
+        color=RARE,
+        label=f"{plan.method}, degree {plan.degree:,}",
+    )
     axes.axvline(-cut / _DECADE, color="black", linestyle="--", linewidth=1, label="threshold")
     axes.set(xlabel="log10 of an outcome's probability", ylabel="share passed", ylim=(0, 1.05))
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
@@ -82,7 +89,9 @@ def _by_outcome(plan: Plan, samples: Samples | None, above: Axes, below: Axes) -
     labels, places = [plan.decode(code) for code in codes[order].tolist()], np.arange(len(order))
     rare = is_rare(surprisal_of(chances[order]), -plan.log_threshold)
     above.bar(places, chances[order], color=np.where(rare, RARE, COMMON))
-    above.axhline(plan.threshold, color="black", linestyle="--", linewidth=1, label=f"threshold {plan.threshold:.3g}")
+    above.axhline(
+        plan.threshold, color="black", linestyle="--", linewidth=1, label=f"threshold {plan.threshold:.3g}"
+    )
     below.bar(places, shares[order], color=np.where(rare, RARE, COMMON), label="predicted")
     if samples is not None and samples.accepted:
         seen = [samples.counts.get(label, 0) / samples.accepted for label in labels]
@@ -101,15 +110,27 @@ def _by_level(plan: Plan, samples: Samples | None, above: Axes, below: Axes) -> 
     seen = place[(spectrum.mass > 1e-7) | (accepted > 1e-7)]
     low, high = min(seen.min(), mark), max(seen.max(), mark)
     width = max(high - low, 0.1) / _BINS
-    edges = mark + width * np.arange(math.floor((low - mark) / width) - 1, math.ceil((high - mark) / width) + 2)
+    edges = mark + width * np.arange(
+        math.floor((low - mark) / width) - 1, math.ceil((high - mark) / width) + 2
+    )
     centres = edges[:-1] + width / 2
     colours = np.where(centres < mark, RARE, COMMON)
     above.bar(centres, np.histogram(place, edges, weights=spectrum.mass)[0], width, color=colours)
-    below.bar(centres, np.histogram(place, edges, weights=accepted)[0], width, color=colours, label="predicted")
+    below.bar(
+        centres, np.histogram(place, edges, weights=accepted)[0], width, color=colours, label="predicted"
+    )
     if samples is not None and samples.probabilities:
-        places = [math.log10(samples.probabilities[label] or 10 ** (mark - 1) or 5e-324) for label in samples.counts]
+        places = [
+            math.log10(samples.probabilities[label] or 10 ** (mark - 1) or 5e-324) for label in samples.counts
+        ]
         shares = np.histogram(places, edges, weights=list(samples.counts.values()))[0] / samples.accepted
-        below.plot(centres[shares > 0], shares[shares > 0], ".", color=RUN, label=f"run, {samples.accepted:,} accepted shots")
+        below.plot(
+            centres[shares > 0],
+            shares[shares > 0],
+            ".",
+            color=RUN,
+            label=f"run, {samples.accepted:,} accepted shots",
+        )
     above.axvline(mark, color="black", linestyle="--", linewidth=1, label="threshold")
     below.axvline(mark, color="black", linestyle="--", linewidth=1)
     below.set_xlabel("log10 of an outcome's probability")

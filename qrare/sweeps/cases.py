@@ -52,16 +52,23 @@ class Case:
             "case": self.key,
             "source": label_text(self.name),
             "length": length if isinstance(length, int) else None,
-            "asked": label_text(" ".join(f"{key}={spec[key]}" for key in specs.THRESHOLDS if key in spec)) or None,
+            "asked": label_text(" ".join(f"{key}={spec[key]}" for key in specs.THRESHOLDS if key in spec))
+            or None,
             "method": label_text(spec.get("method", "auto")),
-            "backend": label_text(backend.name if isinstance(backend, BackendV2) else Path(str(backend)).name),
+            "backend": label_text(
+                backend.name if isinstance(backend, BackendV2) else Path(str(backend)).name
+            ),
         }
         return {column: (known | figures).get(column) for column in COLUMNS}
 
 
 def expand(spec: Any) -> Iterator[Case]:
     keys = specs.gathered(spec)
-    lists = {key: list(keys[key]) for key in _EXPANDED if isinstance(keys.get(key), list | tuple | range | np.ndarray)}
+    lists = {
+        key: list(keys[key])
+        for key in _EXPANDED
+        if isinstance(keys.get(key), list | tuple | range | np.ndarray)
+    }
     if (count := math.prod(map(len, lists.values()))) > MAX_SWEEP_CASES:
         raise LimitError(f"This spec expands to {count:,} cases, above the limit of {MAX_SWEEP_CASES:,}.")
     if not count:
@@ -75,7 +82,9 @@ def expand(spec: Any) -> Iterator[Case]:
         error = str(refusal)
     fixed = {key: _content(value) for key, value in keys.items() if key not in (*lists, *_UNHASHED)}
     for values in itertools.product(*lists.values()):
-        chosen = {key: value.item() if isinstance(value, np.generic) else value for key, value in zip(lists, values)}
+        chosen = {
+            key: value.item() if isinstance(value, np.generic) else value for key, value in zip(lists, values)
+        }
         content = fixed | {key: _content(value) for key, value in chosen.items()}
         key = "c" + hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:19]
         yield Case(key, str(name or type(keys.get("source")).__name__), keys | chosen, error)
@@ -91,14 +100,20 @@ def _content(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return hashlib.sha256(repr(value.shape).encode() + value.tobytes()).hexdigest()
     if isinstance(value, QuantumCircuit):
-        return _content(Program(value, outcome=range(value.num_qubits))) if not value.num_parameters else "unbound"
+        return (
+            _content(Program(value, outcome=range(value.num_qubits)))
+            if not value.num_parameters
+            else "unbound"
+        )
     if isinstance(value, SamplerCircuit | ProjectedUnitary):
         return _content(Program(value._circuit, outcome=value.outcome_qubits, herald=value.herald_qubits))
     if isinstance(value, Program):
         return value._digest()
     if isinstance(value, str | os.PathLike) and specs.is_spec(value) and os.path.isfile(value):
         return hashlib.sha256(Path(value).read_bytes()).hexdigest()
-    return value.name if isinstance(value, BackendV2) else hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+    return (
+        value.name if isinstance(value, BackendV2) else hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+    )
 
 
 def evaluate(case: Case) -> Row:
@@ -127,8 +142,12 @@ def _measure(case: Case, figures: dict[str, Any]) -> None:
     figures |= {k: v for k, v in found.resources(destination)._json().items() if k != "backend"}  # type: ignore[arg-type]
     if "shots" in case.spec:
         if destination.kind == "ibm":
-            raise InputError("A sweep only simulates. Leave shots out to count for an IBM device, or use submit.")
-        seed = np.random.SeedSequence([_checks.integer("seed", case.spec.get("seed", 0), low=0), int(case.key, 16)])
+            raise InputError(
+                "A sweep only simulates. Leave shots out to count for an IBM device, or use submit."
+            )
+        seed = np.random.SeedSequence(
+            [_checks.integer("seed", case.spec.get("seed", 0), low=0), int(case.key, 16)]
+        )
         figures["seed"] = int(seed.generate_state(1)[0])
         samples = found.run(destination, shots=case.spec["shots"], seed=figures["seed"])  # type: ignore[arg-type]
         figures |= {"shots": samples.shots, "accepted": samples.accepted, "rare_share": samples.rare_share}

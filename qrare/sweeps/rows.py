@@ -54,16 +54,22 @@ class SweepFile:
         lines = list(delimited.rows_of(text, delimiter, name))
         header = [cells.key(cell) for cell in lines[0][1]] if lines else []
         if not {"version", "case"} <= set(header):
-            raise InputError(f"{name} exists and is not a sweep, so it was left as it is. Choose another file.")
+            raise InputError(
+                f"{name} exists and is not a sweep, so it was left as it is. Choose another file."
+            )
         self._extra = [cell for cell in lines[0][1] if cells.key(cell) not in COLUMNS]
         names = [cells.key(cell) if cells.key(cell) in COLUMNS else cell for cell in lines[0][1]]
         for line, found in lines[1:]:
             if len(found) < len(names) and line == lines[-1][0]:
                 break  # cut short by a crash
             try:
-                row = {key: _value(cell, COLUMNS.get(key, str)) for key, cell in zip(names, found, strict=True)}
+                row = {
+                    key: _value(cell, COLUMNS.get(key, str)) for key, cell in zip(names, found, strict=True)
+                }
             except (ValueError, OverflowError):
-                raise InputError(f"Line {line} of {name} is damaged. Delete it, and its case is done again.") from None
+                raise InputError(
+                    f"Line {line} of {name} is damaged. Delete it, and its case is done again."
+                ) from None
             _files.check_version(name, "sweep", row["version"], VERSION)
             self.rows[row["case"]] = dict.fromkeys(COLUMNS) | row
 

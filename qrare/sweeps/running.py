@@ -36,10 +36,14 @@ def sweep(specs: Any, *, executor: Executor | None = None, out: _files.PathLike 
     if not isinstance(specs, Iterable):
         raise InputError(f"specs must be a list of paths or dicts, not {shown(specs)}.")
     if executor is not None and not isinstance(executor, Executor):
-        raise InputError("executor must be a concurrent.futures.Executor, such as Dask's client.get_executor().")
+        raise InputError(
+            "executor must be a concurrent.futures.Executor, such as Dask's client.get_executor()."
+        )
     cases = [case for spec in specs for case in expand(spec)]
     saved = SweepFile(out)
-    missing = list({c.key: c for c in cases if c.key not in saved.rows or saved.rows[c.key]["retry"]}.values())
+    missing = list(
+        {c.key: c for c in cases if c.key not in saved.rows or saved.rows[c.key]["retry"]}.values()
+    )
     with step(f"Sweeping {len(missing):,} of {len(cases):,} cases"):
         for row in _local(missing) if executor is None else _rows(executor, missing):
             saved.add(row)

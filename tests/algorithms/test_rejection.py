@@ -33,13 +33,22 @@ def herald_and_overlap(program, target):
 
 @pytest.mark.parametrize(
     ("overlap", "norm", "queries"),
-    [(0.1, 1, 1), (0.5, 0.325378, 5), (0.8, 0.176792, 9), (0.9, 0.139481, 13), (0.99, 0.098716, 17), (1, 0.088388, 19)],
+    [
+        (0.1, 1, 1),
+        (0.5, 0.325378, 5),
+        (0.8, 0.176792, 9),
+        (0.9, 0.139481, 13),
+        (0.99, 0.098716, 17),
+        (1, 0.088388, 19),
+    ],
 )
 def test_resampling_reaches_the_overlap_with_certainty(overlap, norm, queries):
     program = rejection.resample(oracle(P), range(3), P, P[::-1], overlap=overlap)
     assert (program.plan.norm, program.plan.min_overlap) == pytest.approx((norm, 0.125982), abs=1e-6)
     assert program.queries == program.plan.queries == queries
-    assert herald_and_overlap(program, P[::-1]) == pytest.approx((1, max(overlap, program.plan.min_overlap)), abs=1e-9)
+    assert herald_and_overlap(program, P[::-1]) == pytest.approx(
+        (1, max(overlap, program.plan.min_overlap)), abs=1e-9
+    )
     assert overlap < 1 or program.plan.scale == pytest.approx(0.934279, abs=1e-6)
 
 
@@ -64,8 +73,16 @@ def test_water_filling_is_what_an_optimiser_finds(seed):
     target /= target.sum()
     overlap = 0.3 + 0.7 * np.sqrt(source * target).sum() ** 2
     enough = {"type": "ineq", "fun": lambda e: e @ np.sqrt(target) - np.sqrt(overlap * (e @ e))}
-    best = minimize(lambda e: -e @ e, np.sqrt(source) / 2, bounds=[(0, a) for a in np.sqrt(source)], constraints=enough, tol=1e-12)
-    assert rejection.water_fill(source, target, overlap=overlap).norm ** 2 == pytest.approx(-best.fun, abs=1e-6)
+    best = minimize(
+        lambda e: -e @ e,
+        np.sqrt(source) / 2,
+        bounds=[(0, a) for a in np.sqrt(source)],
+        constraints=enough,
+        tol=1e-12,
+    )
+    assert rejection.water_fill(source, target, overlap=overlap).norm ** 2 == pytest.approx(
+        -best.fun, abs=1e-6
+    )
 
 
 def test_a_resampled_state_is_a_source():
@@ -81,14 +98,17 @@ def reflection(angle):
 
 
 def test_single_copy_as_one_circuit():
-    program = rejection.resample_single_copy(reflection, range(3), 2.0 ** np.arange(8), 1 / 128, state=oracle(P))
+    program = rejection.resample_single_copy(
+        reflection, range(3), 2.0 ** np.arange(8), 1 / 128, state=oracle(P)
+    )
     assert program.reflections == 17
     assert herald_and_overlap(program, P[::-1]) == pytest.approx((0.991942, 1), abs=1e-6)
 
 
 def test_single_copy_in_rounds():
     first, later = (
-        rejection.single_copy_round(reflection, range(3), 2.0 ** np.arange(8), rounds=t, state=oracle(P)) for t in (0, 5)
+        rejection.single_copy_round(reflection, range(3), 2.0 ** np.arange(8), rounds=t, state=oracle(P))
+        for t in (0, 5)
     )
     assert herald_and_overlap(first, P[::-1]) == pytest.approx((3 / 512, 1))
     assert herald_and_overlap(later, P[::-1]) == pytest.approx((0.480822 * 509 / 512, 1), abs=1e-6)
@@ -125,7 +145,9 @@ def test_boosting():
 
 
 def test_shallow_boosting():
-    found = [rejection.find_shift(CUBIC, rejection.shifted_oracle(CUBIC, 11), seed=seed) for seed in range(10)]
+    found = [
+        rejection.find_shift(CUBIC, rejection.shifted_oracle(CUBIC, 11), seed=seed) for seed in range(10)
+    ]
     assert {result.shift for result in found} == {11}
     assert max(result.attempts for result in found) > 1
 

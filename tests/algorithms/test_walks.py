@@ -36,22 +36,33 @@ GIBBS = [np.exp(-beta * ENERGY) / np.exp(-beta * ENERGY).sum() for beta in (0, 0
 
 def test_the_walk_encodes_the_discriminant():
     walk, matrix = walks.szegedy_walk(birth_death(8)), birth_death(8)
-    assert (walk.gap, walk.phase_gap, walk.stationary[0]) == pytest.approx((0.077375, 0.395964, 128 / 255), abs=1e-6)
-    call, step = (Operator(flat(c)).data for c in (walk.block_encoding.circuit(), walk.circuit(measure=False)))
+    assert (walk.gap, walk.phase_gap, walk.stationary[0]) == pytest.approx(
+        (0.077375, 0.395964, 128 / 255), abs=1e-6
+    )
+    call, step = (
+        Operator(flat(c)).data for c in (walk.block_encoding.circuit(), walk.circuit(measure=False))
+    )
     assert np.abs(call[:8, :8] - np.sqrt(matrix * matrix.T)).max() < 1e-12
     assert np.linalg.matrix_power(step, 5)[0, 0] == pytest.approx(0.43136)
 
 
 @pytest.mark.parametrize(
     ("size", "method", "qubits", "calls"),
-    [(4, "filter", 4, 18), (4, "phase_detection", 16, 56), (8, "filter", 6, 30), (8, "phase_detection", 22, 120)],
+    [
+        (4, "filter", 4, 18),
+        (4, "phase_detection", 16, 56),
+        (8, "filter", 6, 30),
+        (8, "phase_detection", 22, 120),
+    ],
 )
 def test_reflection_sizes(size, method, qubits, calls):
     reflection = walks.stationary_reflection(birth_death(size), method=method)
     assert (reflection.num_qubits, reflection.walk_calls) == (qubits, calls)
 
 
-@pytest.mark.parametrize(("size", "method", "angle"), [(8, "filter", np.pi), (5, "filter", 1.0), (2, "phase_detection", 1.0)])
+@pytest.mark.parametrize(
+    ("size", "method", "angle"), [(8, "filter", np.pi), (5, "filter", 1.0), (2, "phase_detection", 1.0)]
+)
 def test_reflection_of_the_uniform_state(size, method, angle):
     reflection = walks.stationary_reflection(birth_death(size), angle=angle, method=method)
     start = qrare.circuits.prepare(np.ones(size)).circuit()
@@ -59,11 +70,14 @@ def test_reflection_of_the_uniform_state(size, method, angle):
     uniform, root = np.full(size, size**-0.5), np.sqrt(law(size))
     found[:size] -= uniform + (np.exp(1j * angle) - 1) * (root @ uniform) * root
     assert np.linalg.norm(found) <= reflection.error_bound <= 0.02
-    assert size != 8 or (np.linalg.norm(found), reflection.leak) == pytest.approx((0.005352, 0.004481), abs=1e-6)
+    assert size != 8 or (np.linalg.norm(found), reflection.leak) == pytest.approx(
+        (0.005352, 0.004481), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize(
-    ("options", "chance"), [({}, 0.874266), ({"keep_rejected": True}, 0.874266), ({"method": "phase_detection"}, 0.874265)]
+    ("options", "chance"),
+    [({}, 0.874266), ({"keep_rejected": True}, 0.874266), ({"method": "phase_detection"}, 0.874265)],
 )
 def test_measuring_the_uniform_state(options, chance):
     program = walks.measure_stationary(birth_death(4), **options)
@@ -98,11 +112,16 @@ def test_random_reversible_chains_with_padding(seed):
 
 def test_a_preparation_compiles_and_runs_with_labels():
     state = walks.prepare_stationary(qrare.MarkovChain(birth_death(3), "abc"))
-    assert tvd(accepted(state, measured_law(state.compile("fake_marrakesh")))[1], dict(zip("abc", law(3)))) < 0.02
+    assert (
+        tvd(accepted(state, measured_law(state.compile("fake_marrakesh")))[1], dict(zip("abc", law(3))))
+        < 0.02
+    )
     assert_drawn_from(state.run(seed=1).counts, dict(zip("abc", law(3))))
 
 
-@pytest.mark.parametrize(("index", "calls", "chance"), [(0, 53, 0.999980), (1, 77, 0.999992), (2, 97, 0.999792)])
+@pytest.mark.parametrize(
+    ("index", "calls", "chance"), [(0, 53, 0.999980), (1, 77, 0.999992), (2, 97, 0.999792)]
+)
 def test_annealing_steps(index, calls, chance):
     step = walks.step_stationary(ANNEALED[index], ANNEALED[index + 1], min_overlap=0.85)
     found, infidelity = heralded(step, GIBBS[index + 1])
@@ -123,7 +142,9 @@ def test_the_annealing_loop_draws_each_law(failing, monkeypatch):
 
 
 def test_a_chain_may_depend_on_earlier_samples():
-    results = walks.sample_sequence([ANNEALED[0], lambda so_far: ANNEALED[len(so_far[0].samples) - 2]], seed=1)
+    results = walks.sample_sequence(
+        [ANNEALED[0], lambda so_far: ANNEALED[len(so_far[0].samples) - 2]], seed=1
+    )
     assert results[1].program._chain is ANNEALED[1]
 
 
@@ -141,11 +162,16 @@ def test_marked_sets(prepared):
     assert infidelity <= 1e-3
 
 
-@pytest.mark.parametrize("options", [{}, {"min_overlap": 1.0, "infidelity": 1e-5}], ids=["amplified", "herald of 0.64"])
+@pytest.mark.parametrize(
+    "options", [{}, {"min_overlap": 1.0, "infidelity": 1e-5}], ids=["amplified", "herald of 0.64"]
+)
 def test_rare_states_are_sampled_through_the_walk(options):
     plan = qrare.plan(walks.prepare_stationary(birth_death(8), **options), threshold=0.02, tolerance=0.02)
     samples = plan.run(shots=8000, seed=1)
-    assert tvd({x: n / samples.accepted for x, n in samples.counts.items()}, {5: 4 / 7, 6: 2 / 7, 7: 1 / 7}) <= 0.05
+    assert (
+        tvd({x: n / samples.accepted for x, n in samples.counts.items()}, {5: 4 / 7, 6: 2 / 7, 7: 1 / 7})
+        <= 0.05
+    )
     assert_drawn_from(samples.counts, plan.predict().probabilities)
 
 

@@ -85,7 +85,9 @@ def test_a_request_that_never_arrived_is_sent_by_repeating_it(ibm, plan):
 def test_an_outage_while_polling_is_waited_out(ibm, plan):
     job = plan.submit("ibm_fez", options=QUICK)
     ibm.finish()
-    ibm.faults = [("GET", "/jobs", fault) for fault in [503] * 8 + ["drop"] * 8] + [("GET", "results", 500)] * 7
+    ibm.faults = [("GET", "/jobs", fault) for fault in [503] * 8 + ["drop"] * 8] + [
+        ("GET", "results", 500)
+    ] * 7
     assert job.result(timeout=30).shots == 1000
     assert not ibm.faults
     assert_one_job_with_its_result(ibm, plan)

@@ -19,7 +19,10 @@ def chain(write):
 
 def test_help_needs_no_qiskit():
     code = "import sys; from qrare.cli import main; main(['--help']); assert not {'qiskit', 'numpy'} & set(sys.modules)"
-    assert "sample" in subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+    assert (
+        "sample"
+        in subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+    )
 
 
 def test_demo_finds_the_rare_weeks(cli):
@@ -39,14 +42,20 @@ def test_plan_prints_a_table_or_json(cli, chain):
 
 
 def test_flags_override_the_spec(cli, write):
-    spec = write("s.toml", 'rarity = 9\nlength = 9\nstart = 0\nsource = { model = "perturbed_coin", flip = 0.2 }')
-    assert json.loads(cli("plan", spec, "--length", 2, "--threshold", 0.05, "--json")[1])["rare_mass"] == pytest.approx(0.04)
+    spec = write(
+        "s.toml", 'rarity = 9\nlength = 9\nstart = 0\nsource = { model = "perturbed_coin", flip = 0.2 }'
+    )
+    assert json.loads(cli("plan", spec, "--length", 2, "--threshold", 0.05, "--json")[1])[
+        "rare_mass"
+    ] == pytest.approx(0.04)
 
 
 def test_labels_stay_text_in_csv_plots_and_terminals(cli, write, tmp_path):
     labels = ["=1+1", r"$\nope$", "[red]x[/red]", "\x1b[2J"]
     source = write("c.csv", "word,count\ncommon,96\n" + "".join(f"{label},1\n" for label in labels))
-    code, out, _ = cli("sample", source, "--threshold", 0.02, "--out", tmp_path / "o.csv", "--plot", tmp_path / "p.png")
+    code, out, _ = cli(
+        "sample", source, "--threshold", 0.02, "--out", tmp_path / "o.csv", "--plot", tmp_path / "p.png"
+    )
     written = {row["outcome"] for row in csv.DictReader((tmp_path / "o.csv").read_text().splitlines())}
     assert (code, "[red]x[/red]" in out, "\x1b" in out) == (0, True, False)
     assert written >= {"'=1+1", r"$\nope$", r"\x1b[2J"}
@@ -77,7 +86,10 @@ def test_questions(cli, chain):
     low, high = ask("estimate-mass", *chain, "--precision", 0.01)["interval"]
     assert low <= 0.04 <= high
     assert ask("compare-tails", chain[0], *chain)["value"] > 0.99
-    assert [row["outcome"] for row in ask("sample-classically", *chain)["samples"]] == [["B", "B"], ["B", "A"]]
+    assert [row["outcome"] for row in ask("sample-classically", *chain)["samples"]] == [
+        ["B", "B"],
+        ["B", "A"],
+    ]
 
 
 def test_a_rehearsed_job_is_listed_and_fetched(cli, chain):

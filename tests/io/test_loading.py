@@ -33,7 +33,18 @@ def test_count_tables(write, text):
     assert found.probabilities * 20512 == pytest.approx([14086, 6414, 12])
 
 
-@pytest.mark.parametrize("text", ["0.5\n0.3\n0.2", "p\n0,5\n0,3\n0,2", "0,5\n0,3\n0,2", "50%\n30%\n20%", "5,3,2", "0.5 0.3 0.2", "[5, 3, 2]"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5\n0.3\n0.2",
+        "p\n0,5\n0,3\n0,2",
+        "0,5\n0,3\n0,2",
+        "50%\n30%\n20%",
+        "5,3,2",
+        "0.5 0.3 0.2",
+        "[5, 3, 2]",
+    ],
+)
 def test_unlabelled_weights(write, text):
     assert qrare.load(write("c.csv", text)).probabilities == pytest.approx([0.5, 0.3, 0.2])
 
@@ -55,14 +66,24 @@ def test_bad_count_tables(write, text, message):
 def test_circuits_in_each_format(write):
     circuit, stream = random_sampler(0, 3), io.BytesIO()
     qpy.dump(circuit, stream)
-    for content in (qasm2.dumps(circuit), "\ufeff" + qasm3.dumps(circuit).replace("\n", "\r\n"), stream.getvalue()):
-        assert joint_law(qrare.load(write("c.dat", content)), range(3)) == pytest.approx(joint_law(circuit, range(3)))
+    for content in (
+        qasm2.dumps(circuit),
+        "\ufeff" + qasm3.dumps(circuit).replace("\n", "\r\n"),
+        stream.getvalue(),
+    ):
+        assert joint_law(qrare.load(write("c.dat", content)), range(3)) == pytest.approx(
+            joint_law(circuit, range(3))
+        )
 
 
 def test_limits_are_refused_before_reading(write, tmp_path):
     with (tmp_path / "big.csv").open("wb") as stream:
         stream.truncate(MAX_FILE_BYTES + 1)
-    for path in (tmp_path / "big.csv", write("c.qasm", "OPENQASM 2.0; qreg q[2000000000];"), write("m.csv", ("0," * 5000 + "1\n") * 3)):
+    for path in (
+        tmp_path / "big.csv",
+        write("c.qasm", "OPENQASM 2.0; qreg q[2000000000];"),
+        write("m.csv", ("0," * 5000 + "1\n") * 3),
+    ):
         with pytest.raises(LimitError, match="limit"):
             qrare.load(path)
 
@@ -79,7 +100,21 @@ SEEDS = [
     'threshold = 0.1\nlength = 2\nstart = "a"\n[source]\ncounts = [[3, 1], [2, 2]]\nstates = ["a", "b"]\n',
     'mass = 0.1\nsource = { model = "power_law", exponent = 2, size = 9 }\n',
 ]
-PIECES = [*',;\t\n "0-.e%[]{}>#=', "", "", "", "1e308", "nan", "total", "é", "²", "\0", "true", "[]", "99999999999999999999"]
+PIECES = [
+    *',;\t\n "0-.e%[]{}>#=',
+    "",
+    "",
+    "",
+    "1e308",
+    "nan",
+    "total",
+    "é",
+    "²",
+    "\0",
+    "true",
+    "[]",
+    "99999999999999999999",
+]
 OPTIONS = [{}] * 5 + [{"kind": kind} for kind in ("rows", "columns", "series", "distribution")]
 OPTIONS += [{"column": "x"}, {"column": 2}, {"column": "x", "group": "id"}, {"bins": [1]}, {"order": 2}]
 
@@ -96,7 +131,9 @@ def test_fuzzing_raises_only_our_errors(write, seed, rounds=500):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)
-                qrare.load_spec(write("f.toml", text)) if seed > 7 else qrare.load(write("f.txt", text), **options)
+                qrare.load_spec(write("f.toml", text)) if seed > 7 else qrare.load(
+                    write("f.txt", text), **options
+                )
             outcomes.add("read")
         except qrare.QrareError:
             outcomes.add("refused")

@@ -71,7 +71,11 @@ def test_unlabelled_forms(write, tmp_path):
     numbered = pd.DataFrame(MATRIX)
     listed = "".join(f"{a},{b},{MATRIX[a, b]}\n" for a, b in np.ndindex(3, 3))
     texts = [numbered.to_csv(), numbered.to_csv(index=False), json.dumps(MATRIX.tolist()), listed]
-    for path in [tmp_path / "m.npy", tmp_path / "m.dat", *(write(f"{i}.txt", t) for i, t in enumerate(texts))]:
+    for path in [
+        tmp_path / "m.npy",
+        tmp_path / "m.dat",
+        *(write(f"{i}.txt", t) for i, t in enumerate(texts)),
+    ]:
         assert_is_the_matrix(qrare.load(path), (0, 1, 2))
 
 
@@ -79,7 +83,12 @@ def test_workbook_with_a_cover_sheet_and_a_title(write):
     book, stream = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["Notes"])
     sheet = book.create_sheet("data")
-    for row in [[None, "Transitions"], [], [None, None, *"ABC"], *([None, s, *r] for s, r in zip("ABC", MATRIX.tolist()))]:
+    for row in [
+        [None, "Transitions"],
+        [],
+        [None, None, *"ABC"],
+        *([None, s, *r] for s, r in zip("ABC", MATRIX.tolist())),
+    ]:
         sheet.append(row)
     book.save(stream)
     assert_is_the_matrix(qrare.load(write("m.XLSX", stream.getvalue())))

@@ -6,7 +6,23 @@ import pytest
 import qrare
 from qrare.errors import InputError, LimitError, QrareWarning
 
-DAYS = ["sun", "sun", "rain", "sun", "rain", "rain", "rain", "sun", "sun", "sun", "rain", "sun", "sun", "rain", "sun"]
+DAYS = [
+    "sun",
+    "sun",
+    "rain",
+    "sun",
+    "rain",
+    "rain",
+    "rain",
+    "sun",
+    "sun",
+    "sun",
+    "rain",
+    "sun",
+    "sun",
+    "rain",
+    "sun",
+]
 WANTED = qrare.MarkovChain.fit(DAYS).matrix
 
 
@@ -33,7 +49,9 @@ def test_a_lone_series_needs_no_column(write, text):
     assert (chain.states, chain.matrix.tolist()) == (("rain", "sun"), WANTED.tolist())
 
 
-@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%b %d, %Y", "%Y%m%d", "%Y-%m-%dT06:00"])
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%b %d, %Y", "%Y%m%d", "%Y-%m-%dT06:00"]
+)
 @pytest.mark.parametrize("backwards", [False, True])
 def test_nothing_is_counted_across_a_gap_in_the_dates(write, form, backwards):
     header, *rows = dated(form, skip=[4, 12, 13])
@@ -82,7 +100,10 @@ def test_wrapped_letters_are_one_sequence_and_other_lines_are_several(write):
     letters = "".join(np.random.default_rng(0).choice(list("ab"), 200))
     wrapped, lines = [letters[i : i + 60] for i in range(0, 200, 60)], [letters[:30], letters[30:]]
     for parts, sequences in ((wrapped, letters), (lines, lines)):
-        assert qrare.load(write("s.txt", "\n".join(parts))).matrix.tolist() == qrare.MarkovChain.fit(sequences).matrix.tolist()
+        assert (
+            qrare.load(write("s.txt", "\n".join(parts))).matrix.tolist()
+            == qrare.MarkovChain.fit(sequences).matrix.tolist()
+        )
 
 
 def test_fasta_breaks_at_ambiguous_letters_and_records(write, caplog):
@@ -102,7 +123,11 @@ def test_numbers_that_may_be_states_or_counts_are_not_guessed(write):
 
 def test_columns_and_limits_are_named(write):
     path = write("s.csv", "".join(dated()))
-    for options, message in (({}, "--column"), ({"column": "wether"}, "Did you mean 'Weather'"), ({"column": "wind"}, "--bins")):
+    for options, message in (
+        ({}, "--column"),
+        ({"column": "wether"}, "Did you mean 'Weather'"),
+        ({"column": "wind"}, "--bins"),
+    ):
         with pytest.raises(InputError, match=message):
             qrare.load(path, **options)
     with pytest.raises(LimitError, match="4,096 states"):

@@ -20,7 +20,9 @@ def test_mass_exponent_matches_long_coins():
 
 def test_tilted_loops_are_weighted_by_a_power():
     matrix = random_matrix(0, 3)
-    plain, tilted = (path_law(m, 4, 0) for m in (matrix, tilted_chain(qrare.MarkovChain(matrix), -0.7).matrix))
+    plain, tilted = (
+        path_law(m, 4, 0) for m in (matrix, tilted_chain(qrare.MarkovChain(matrix), -0.7).matrix)
+    )
     assert np.ptp([np.log(tilted[x] / plain[x] ** -0.7) for x in plain if x[-1] == 0]) < 1e-9
 
 

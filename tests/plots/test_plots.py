@@ -10,7 +10,9 @@ def test_bars_are_the_original_and_the_predicted_law():
     plan = qrare.plan(qrare.Distribution([1, 96, 3], ["a$", "b", "c"]), threshold=0.05)
     above, below = plots.original_against_filtered(plan, plan.run(seed=1)).axes
     assert [bar.get_height() for bar in above.patches] == pytest.approx([0.96, 0.03, 0.01])
-    assert [bar.get_height() for bar in below.patches] == pytest.approx([plan.predict().probabilities[x] for x in ("b", "c", "a$")])
+    assert [bar.get_height() for bar in below.patches] == pytest.approx(
+        [plan.predict().probabilities[x] for x in ("b", "c", "a$")]
+    )
     assert above.lines[0].get_ydata()[0] == 0.05
     assert below.get_xticklabels()[2].get_text() == r"a\$"
 
@@ -34,4 +36,6 @@ def test_cost_plots_show_the_plans_figures():
     plans = [qrare.plan(coin(4), threshold=0.02, degree=degree) for degree in (8, 16)]
     line = plots.tvd_against_queries({"ours": plans}, runs={"ours": [(50, 0.1)]}).axes[0].lines[0]
     assert set(line.get_ydata()) == {plan.predict().tvd for plan in plans}
-    assert sum(bar.get_width() for bar in plots.resource_breakdown(plans[0].resources()).axes[0].patches) == pytest.approx(1)
+    assert sum(
+        bar.get_width() for bar in plots.resource_breakdown(plans[0].resources()).axes[0].patches
+    ) == pytest.approx(1)

@@ -38,7 +38,10 @@ def serial():
 
 def test_rows_hold_the_plans_figures_or_a_reason(serial):
     plan = qrare.plan(SPEC["source"].paths(3, 0), threshold=0.02, method="amplitude")
-    assert (serial[0]["degree"], serial[0]["two_qubit_gates"]) == (plan.degree, plan.resources().two_qubit_gates)
+    assert (serial[0]["degree"], serial[0]["two_qubit_gates"]) == (
+        plan.degree,
+        plan.resources().two_qubit_gates,
+    )
     assert serial[0]["accepted"] == plan.run(shots=300, seed=serial[0]["seed"]).accepted
     assert [bool(row["error"]) for row in serial] == [False, False, True, True] * 2
     assert "No outcome is rare" in serial[2]["error"]
@@ -102,7 +105,11 @@ def test_a_dask_cluster_equals_the_serial_run(serial, tmp_path, monkeypatch, kil
     from distributed import LocalCluster
 
     add = running.SweepFile.add
-    options = {"threads_per_worker": 1, "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    options = {
+        "threads_per_worker": 1,
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
     with LocalCluster(host="127.0.0.1", n_workers=2, local_directory=tmp_path, **options) as cluster:
         doomed = [cluster.workers[0].pid] * kill
 

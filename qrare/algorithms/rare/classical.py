@@ -60,7 +60,9 @@ def sample_classically(
     shots = None if shots is None else _checks.integer("shots", shots, high=most)
     if budget is None:
         if (needed := log_learning_draws(cut, origin.log_size, failure)) > math.log(most):
-            raise LimitError(f"Learning the rare set takes {from_log(needed)} draws, above the limit of {most:,}. Give a budget.")
+            raise LimitError(
+                f"Learning the rare set takes {from_log(needed)} draws, above the limit of {most:,}. Give a budget."
+            )
         budget = math.ceil(math.exp(needed))
     budget = _checks.integer("budget", budget, high=most)
     draw = _drawing(origin, Runner(backend, seed, origin.bits))

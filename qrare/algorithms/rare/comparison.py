@@ -54,7 +54,10 @@ def compare_tails(
         backend: Where the circuits run.
         seed: Makes a simulation repeatable.
     """
-    confidence, shots = _checks.number("confidence", confidence, 0, 1), _checks.integer("shots", shots, high=MAX_SHOTS)
+    confidence, shots = (
+        _checks.number("confidence", confidence, 0, 1),
+        _checks.integer("shots", shots, high=MAX_SHOTS),
+    )
     tolerance = _checks.number("tolerance", tolerance, 0, 1)
     floor = None if min_mass is None else _checks.number("min_mass", min_mass, 0, 1, "(]")
     first = Source(source_a)
@@ -91,7 +94,11 @@ def _tuned_state(source: Source, threshold: float, tolerance: float) -> tuple[Pr
     spectrum = design.spectrum
     assert spectrum is not None
     response = design.responses(spectrum.surprisal)[-1]
-    overlap = (spectrum.mass * spectrum.rare(cut)) @ response / np.sqrt(spectrum.rare_mass(cut) * (spectrum.mass @ response**2))
+    overlap = (
+        (spectrum.mass * spectrum.rare(cut))
+        @ response
+        / np.sqrt(spectrum.rare_mass(cut) * (spectrum.mass @ response**2))
+    )
     angle = math.acos(min(1.0, abs(overlap))) + math.sqrt(spectrum.binning_error(cut))
     return preparation(found._circuit, found.outcome_qubits, found.herald_qubits), angle
 
@@ -105,7 +112,9 @@ def _measured_state(
     sieve = question.sieve(band, math.sqrt(tolerance) / 3, math.sqrt(tolerance) * floor)
     ripple = (math.sqrt(sieve.low) + math.sqrt(sieve.high)) ** 2 / (4 * math.sqrt(sieve.low * sieve.high))
     stray = (band.mass * sieve.high + sieve.leak) / (floor * sieve.low)
-    return fixed_point(sieve.state, min_mass=floor * sieve.low, success=0.8), math.acos((ripple + stray) ** -0.5)
+    return fixed_point(sieve.state, min_mass=floor * sieve.low, success=0.8), math.acos(
+        (ripple + stray) ** -0.5
+    )
 
 
 def _least_mass(question: Question, risk: float, runner: Runner) -> float:
@@ -114,7 +123,9 @@ def _least_mass(question: Question, risk: float, runner: Runner) -> float:
         if low >= precision:
             return low
         if high - low > 2 * precision:
-            raise InputError("A source's rare mass lies too near the threshold to be measured. Move it, or give min_mass.")
+            raise InputError(
+                "A source's rare mass lies too near the threshold to be measured. Move it, or give min_mass."
+            )
     raise InputError(f"A source has a rare mass under {high:.2g}. Raise the threshold, or give min_mass.")
 
 

@@ -48,7 +48,11 @@ class Decision(Printable):
     shots: int
 
     def _view(self) -> View:
-        facts = [("rare events are possible", self.possible), ("confidence", self.confidence), ("band", self.band)]
+        facts = [
+            ("rare events are possible", self.possible),
+            ("confidence", self.confidence),
+            ("band", self.band),
+        ]
         return View("Decision", [*facts, *spending(self.queries, self.signal_calls, self.shots)])
 
 
@@ -88,11 +92,19 @@ def decide(
         backend: Where the circuit runs.
         seed: Makes a simulation repeatable.
     """
-    at_least, at_most = _checks.number("at_least", at_least, 0, 1, "[]"), _checks.number("at_most", at_most, 0, 1, "[]")
+    at_least, at_most = (
+        _checks.number("at_least", at_least, 0, 1, "[]"),
+        _checks.number("at_most", at_most, 0, 1, "[]"),
+    )
     if at_least <= at_most:
-        raise InputError(f"at_least ({at_least:g}) must be above at_most ({at_most:g}): the gap is what is decided.")
+        raise InputError(
+            f"at_least ({at_least:g}) must be above at_most ({at_most:g}): the gap is what is decided."
+        )
     confidence = _checks.number("confidence", confidence, 0, 1)
-    question, gap = Question(source, threshold, band, draw_from, outcome, herald_probability), at_least - at_most
+    question, gap = (
+        Question(source, threshold, band, draw_from, outcome, herald_probability),
+        at_least - at_most,
+    )
     runner = Runner(backend, seed, 2 * question.source.bits + 2)
     known = question.known_band(gap / 50) if band is None else None
     edges = known or Band(question.cut, question.band or DEFAULT_BAND, 0.0)
@@ -100,11 +112,15 @@ def decide(
     most, least = (at_most + edges.mass) * sieve.high + sieve.leak, at_least * sieve.low
     votes = list(_votes(sieve.state, most, least, 1 - confidence))
     if not votes:
-        raise LimitError(f"Telling a mass of {at_least:g} from {at_most:g} takes too long a circuit. Widen the gap.")
+        raise LimitError(
+            f"Telling a mass of {at_least:g} from {at_most:g} takes too long a circuit. Widen the gap."
+        )
     vote = min(votes, key=lambda option: option.calls * option.shots)
     first, *rest = vote.block.herald_qubits
     zeros = runner.run(Program(vote.block._circuit, outcome=[first], herald=rest), vote.shots).codes[0]
-    return Decision((zeros > vote.bar) == vote.says, confidence, 0.0 if known else edges.width, *runner.spent())
+    return Decision(
+        (zeros > vote.bar) == vote.says, confidence, 0.0 if known else edges.width, *runner.spent()
+    )
 
 
 def _votes(state: ProjectedUnitary, most: float, least: float, risk: float) -> Iterator[_Vote]:

@@ -40,12 +40,19 @@ class Estimate(Printable):
 
     def _view(self) -> View:
         low, high = self.interval
-        facts = [(self.quantity, self.value), (f"{100 * self.confidence:g}% interval", f"{low:.6g} to {high:.6g}")]
+        facts = [
+            (self.quantity, self.value),
+            (f"{100 * self.confidence:g}% interval", f"{low:.6g} to {high:.6g}"),
+        ]
         return View("Estimate", [*facts, *spending(self.queries, self.signal_calls, self.shots)])
 
 
 def spending(queries: int, signal_calls: int, shots: int) -> list[tuple[str, object]]:
-    return [("shots", shots), ("queries spent", queries), *[("signal calls spent", signal_calls)] * bool(signal_calls)]
+    return [
+        ("shots", shots),
+        ("queries spent", queries),
+        *[("signal calls spent", signal_calls)] * bool(signal_calls),
+    ]
 
 
 def estimate_mass(
@@ -87,7 +94,9 @@ def estimate_mass(
     return Estimate("rare mass", value, (low, high), confidence, *runner.spent())
 
 
-def measured_mass(question: Question, precision: float, risk: float, runner: Runner) -> tuple[float, Interval]:
+def measured_mass(
+    question: Question, precision: float, risk: float, runner: Runner
+) -> tuple[float, Interval]:
     """Ripple, leak and band together take at most about two thirds of the interval's width."""
     band = question.bounded_band(precision / 4, runner, risk / 3)
     sieve = question.sieve(band, precision / 5, 1.0)

@@ -70,7 +70,7 @@ def plan(
     options: dict[str, Any] = {
         "tolerance": _checks.number("tolerance", tolerance, 0, 1),
         "band": None if band is None else _checks.number("band", band, 1e-8),
-        "degree": None if degree is None else _even_degree(degree),
+        "degree": None if degree is None else even_degree(degree),
         "amplify": _checks.choice("amplify", amplify, AMPLIFICATIONS),
         "success": _checks.number("success", success, 0, 1),
     }
@@ -94,7 +94,7 @@ def plan(
     return chosen
 
 
-def _even_degree(degree: int) -> int:
+def even_degree(degree: int) -> int:
     degree = _checks.integer("degree", degree, low=2, high=MAX_DEGREE)
     if degree % 2:
         raise InputError(

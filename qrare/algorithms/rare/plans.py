@@ -33,7 +33,9 @@ def log_learning_draws(cut: float, log_size: float, failure: float) -> float:
     return cut + math.log(108 * (math.log(2 / failure) + log_size))
 
 
-def reference_for(source: Source, codes: Iterable[int], cut: float, mass: float, zeros: bool = False) -> Reference:
+def reference_for(
+    source: Source, codes: Iterable[int], cut: float, mass: float, zeros: bool = False
+) -> Reference:
     """What P says of some codes. With ``zeros``, one that P never gives is rare."""
     listed = list(codes)
     chances = source.probabilities(np.array(listed, np.int64 if source.bits < 63 else object))

@@ -95,7 +95,9 @@ def outcome_table(design: Design) -> tuple[np.ndarray, Floats, Floats]:
 def rare_rows(design: Design) -> list[tuple[Any, float, float]]:
     """Each rare outcome's label, its P and its chance given acceptance; the most often accepted first."""
     if design.spectrum is None:
-        raise InputError("This plan does not know P, so it cannot list the rare outcomes. Sample them instead.")
+        raise InputError(
+            "This plan does not know P, so it cannot list the rare outcomes. Sample them instead."
+        )
     codes, chances, shares = outcome_table(design)
     rare = np.flatnonzero(is_rare(surprisal_of(chances), design.problem.cut))
     rare = rare[np.argsort(-shares[rare], kind="stable")]

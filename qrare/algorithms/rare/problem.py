@@ -163,7 +163,9 @@ def spectra_of(source: Source, drawn: Source) -> Iterable[Spectrum]:
     return [Spectrum.of(mass if drawn is source else source.probabilities(codes), mass)]
 
 
-def spectrum_of(source: Source, drawn: Source, threshold: Threshold, tolerance: float) -> tuple[Spectrum, float]:
+def spectrum_of(
+    source: Source, drawn: Source, threshold: Threshold, tolerance: float
+) -> tuple[Spectrum, float]:
     """The spectrum and the cut, which must leave some outcomes rare and some common."""
     spectrum, cut = finest(spectra_of(source, drawn), threshold.cutter(source), tolerance)
     sums = path_sums(source, drawn)

@@ -79,7 +79,9 @@ class Question:
             spectrum = next(iter(spectra_of(source, drawn)))
         exact = spectrum if spectrum is not None and spectrum.spread is None else None
         chance = self._herald if drawn is source else drawn.herald_unread(None)
-        return Problem(source, drawn, self.cut, exact, 1.0, 1.0, amplify="none", herald=self._herald, drawn_herald=chance)
+        return Problem(
+            source, drawn, self.cut, exact, 1.0, 1.0, amplify="none", herald=self._herald, drawn_herald=chance
+        )
 
     def sieve(self, band: Band, tolerance: float, floor: float) -> Sieve:
         """Its ripple is about ``tolerance``, and its leak under ``tolerance * floor``."""
@@ -88,7 +90,9 @@ class Question:
         found = design.certificate
         assert found is not None
         check_solvable(found.filter.degree)
-        return Sieve(assemble(design)[0], *(problem.drawn_herald * g**2 for g in (found.low, found.high, found.stop)))
+        return Sieve(
+            assemble(design)[0], *(problem.drawn_herald * g**2 for g in (found.low, found.high, found.stop))
+        )
 
     def known_band(self, slack: float) -> Band | None:
         """Where P is given: the widest band that starts at the likeliest rare outcome and holds at most ``slack``."""
@@ -111,8 +115,12 @@ class Question:
         for width in widths:
             state, height = self._bump(width, slack)
 
-            def enough(low: float, high: float, most: float = slack * height, last: bool = width == widths[-1]) -> bool:
-                return high <= most or high - low < most / 2 or (low > most and (not last or low > 0.8 * high))
+            def enough(
+                low: float, high: float, most: float = slack * height, last: bool = width == widths[-1]
+            ) -> bool:
+                return (
+                    high <= most or high - low < most / 2 or (low > most and (not last or low > 0.8 * high))
+                )
 
             mass = min(1.0, runner.acceptance(state, risk / len(widths), enough)[1] / height)
             if mass <= slack:
@@ -124,11 +132,15 @@ class Question:
         ripple, shift = min(0.05, math.sqrt(slack) / 5), math.log1p(width)
         problem = replace(self._problem, band=width, floor=ripple, spectrum=None)
         inner, outer = (
-            certified.certify(replace(problem, cut=self.cut + offset).amplitude_bands(), ripple).filter.series.coefficients
+            certified.certify(
+                replace(problem, cut=self.cut + offset).amplitude_bands(), ripple
+            ).filter.series.coefficients
             for offset in (shift, -shift)
         )
         size = max(len(inner), len(outer))
-        bump = TapFilter(np.pad(outer, (0, size - len(outer))) - np.pad(inner, (0, size - len(inner))), "band-pass")
+        bump = TapFilter(
+            np.pad(outer, (0, size - len(outer))) - np.pad(inner, (0, size - len(inner))), "band-pass"
+        )
         bands = problem.amplitude_bands()
         least = max(-bump.series.maximum(bands.passing, bands.stopping, -1.0)[0], 1e-9)
         design = Design("amplitude", problem, (Stage(bump, Amplification()),))

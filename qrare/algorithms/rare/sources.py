@@ -121,7 +121,9 @@ class Source:
                 raise InputError("herald_probability is for a source with a herald, and this one has none.")
             return number("herald_probability", given, 0, 1, "(]")
         if self.stated_herald is None:
-            raise InputError("The source has a herald whose chance is not known. Give it as herald_probability.")
+            raise InputError(
+                "The source has a herald whose chance is not known. Give it as herald_probability."
+            )
         return self.stated_herald
 
     @cached_property

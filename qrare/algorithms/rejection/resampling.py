@@ -43,7 +43,9 @@ class Resampled(Program):
         return View("Resampled state", [*self._facts(), ("overlap with the target", self.plan.overlap)])
 
 
-def resample(oracle: QuantumCircuit, index_qubits: Iterable[int], source: Any, target: Any, *, overlap: float = 1.0) -> Resampled:
+def resample(
+    oracle: QuantumCircuit, index_qubits: Iterable[int], source: Any, target: Any, *, overlap: float = 1.0
+) -> Resampled:
     """Turn ``sum_k sqrt(P_k) |xi_k> |k>`` into the same with Q, leaving each unknown ``xi_k`` as it is.
 
     Args:
@@ -57,12 +59,16 @@ def resample(oracle: QuantumCircuit, index_qubits: Iterable[int], source: Any, t
     check_calls(plan.queries, "queries")
     sampler = SamplerCircuit(require_unitary("oracle", oracle), outcome=index_qubits)
     if (len(chances) - 1) >> len(sampler.outcome_qubits):
-        raise InputError(f"source has {len(chances):,} outcomes, too many for {len(sampler.outcome_qubits)} index qubits.")
+        raise InputError(
+            f"source has {len(chances):,} outcomes, too many for {len(sampler.outcome_qubits)} index qubits."
+        )
     if (origin := Source(sampler)).knowable:
         found = origin.probabilities(np.arange(len(chances)))
         if (wrong := ~np.isclose(np.sqrt(found), np.sqrt(chances), rtol=1e-5, atol=1e-12)).any():
             k = int(wrong.argmax())
-            raise InputError(f"The oracle's index law is not source: it gives {k} with {found[k]:.9g}, not {chances[k]:.9g}.")
+            raise InputError(
+                f"The oracle's index law is not source: it gives {k} with {found[k]:.9g}, not {chances[k]:.9g}."
+            )
     circuit = empty_like(sampler._circuit)
     circuit.append(sampler._query(), circuit.qubits)
     result = Resampled(resampled(circuit, sampler.outcome_qubits, chances, plan), plan)
@@ -71,9 +77,13 @@ def resample(oracle: QuantumCircuit, index_qubits: Iterable[int], source: Any, t
     return result
 
 
-def resampled(circuit: QuantumCircuit, index: Iterable[int], chances: np.ndarray, plan: Filling) -> ProjectedUnitary:
+def resampled(
+    circuit: QuantumCircuit, index: Iterable[int], chances: np.ndarray, plan: Filling
+) -> ProjectedUnitary:
     """Add the coin to a circuit, and amplify it."""
     [coin], index = add_qubits(circuit, "coin", 1), list(index)
-    kept = np.divide(plan.scale * plan.amplitudes, np.sqrt(chances), out=np.zeros(len(chances)), where=chances > 0)
+    kept = np.divide(
+        plan.scale * plan.amplitudes, np.sqrt(chances), out=np.zeros(len(chances)), where=chances > 0
+    )
     keep_amplitudes(circuit, kept, coin, index[: (len(chances) - 1).bit_length()], used=chances > 0)
     return grover(preparation(circuit, index, [coin]), rounds=plan.queries // 2)

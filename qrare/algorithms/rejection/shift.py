@@ -40,7 +40,9 @@ class HiddenShift(Program):
         max_success: The most that can be had without boosting: the share of Fourier terms that are not zero.
     """
 
-    def __init__(self, circuit: QuantumCircuit, bits: int, herald: list[int], success: float, most: float) -> None:
+    def __init__(
+        self, circuit: QuantumCircuit, bits: int, herald: list[int], success: float, most: float
+    ) -> None:
         super().__init__(circuit, outcome=range(bits), herald=herald)
         self.shift_qubits, self.success_probability, self.max_success = self.outcome_qubits, success, most
 
@@ -76,7 +78,10 @@ def _table(truth_table: Any) -> np.ndarray:
 def shifted_oracle(truth_table: Any, shift: int = 0) -> QuantumCircuit:
     """A bit oracle for trying things out: it adds ``f(x xor shift)`` to its last qubit."""
     table = _table(truth_table)
-    shifted, bits = table[np.arange(len(table)) ^ _checks.integer("shift", shift, 0, len(table) - 1)], len(table).bit_length() - 1
+    shifted, bits = (
+        table[np.arange(len(table)) ^ _checks.integer("shift", shift, 0, len(table) - 1)],
+        len(table).bit_length() - 1,
+    )
     circuit = blank(x=bits, flag=1)
     circuit.h(bits)
     apply_phases(circuit, np.pi * np.concatenate([0 * shifted, shifted]), range(bits + 1))
@@ -96,13 +101,21 @@ class _Problem:
             raise InputError(f"The shift is not unique: f is unchanged by a shift of {period}.")
         self.query = Part(Part.QUERY, unitary_part(require_unitary("oracle", oracle), zeros=False))
         if oracle.num_qubits - self.bits not in (0, 1):
-            raise InputError(f"oracle must have {self.bits} qubits, or one more for a bit oracle; not {oracle.num_qubits}.")
+            raise InputError(
+                f"oracle must have {self.bits} qubits, or one more for a bit oracle; not {oracle.num_qubits}."
+            )
 
     def comparison(self) -> QuantumCircuit:
         """On a candidate, a random point and a flag: the flag becomes 1 if the candidate is wrong there."""
         if self.query.num_qubits == self.bits:
-            raise InputError(f"Checking a shift needs a bit oracle, of {self.bits + 1} qubits; this is a phase oracle.")
-        circuit, shift, point = blank(shift=self.bits, x=self.bits, flag=1), range(self.bits), range(self.bits, 2 * self.bits)
+            raise InputError(
+                f"Checking a shift needs a bit oracle, of {self.bits + 1} qubits; this is a phase oracle."
+            )
+        circuit, shift, point = (
+            blank(shift=self.bits, x=self.bits, flag=1),
+            range(self.bits),
+            range(self.bits, 2 * self.bits),
+        )
         circuit.h(point)
         circuit.append(self.query, [*point, 2 * self.bits])
         circuit.cx(shift, point)
@@ -112,7 +125,11 @@ class _Problem:
 
 
 def hidden_shift(
-    truth_table: Any, oracle: QuantumCircuit, *, success: float | None = None, boost_failure: float | None = None
+    truth_table: Any,
+    oracle: QuantumCircuit,
+    *,
+    success: float | None = None,
+    boost_failure: float | None = None,
 ) -> HiddenShift:
     """Resample the Fourier spectrum of ``f`` to a flat one, whose transform is the shift.
 
@@ -151,13 +168,22 @@ def hidden_shift(
     circuit.compose(check._circuit, [*range(bits), *add_qubits(circuit, "x", bits), bits], inplace=True)
     circuit.x(bits)
     candidates = hadamard(plan.amplitudes / plan.norm) ** 2 / size
-    passing = float(candidates @ [1 - inner.success(share) if share else 1.0 for share in problem.differing.tolist()])
+    passing = float(
+        candidates @ [1 - inner.success(share) if share else 1.0 for share in problem.differing.tolist()]
+    )
     chance = outer.success(passing) * candidates[0] / passing
-    return HiddenShift(amplify(preparation(circuit, range(bits), [bits]), outer)._circuit, bits, [], float(chance), most)
+    return HiddenShift(
+        amplify(preparation(circuit, range(bits), [bits]), outer)._circuit, bits, [], float(chance), most
+    )
 
 
 def find_shift(
-    truth_table: Any, oracle: QuantumCircuit, *, confidence: float = 0.99, backend: Backend = AER, seed: Seed = None
+    truth_table: Any,
+    oracle: QuantumCircuit,
+    *,
+    confidence: float = 0.99,
+    backend: Backend = AER,
+    seed: Seed = None,
 ) -> FoundShift:
     """Boost with shallow circuits: measure a candidate, check it at random points, and start again if it fails.
 
@@ -180,4 +206,6 @@ def find_shift(
             circuit.x(bit)
         if not runner.run(Program(circuit.compose(compare), outcome=[2 * problem.bits]), points).codes[1]:
             return FoundShift(candidate, attempt, runner.queries)
-    raise BackendError(f"None of {tries} candidates passed its checks: the oracle is not a shift of f, or is noisy.")
+    raise BackendError(
+        f"None of {tries} candidates passed its checks: the oracle is not a shift of f, or is noisy."
+    )

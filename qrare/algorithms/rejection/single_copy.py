@@ -38,24 +38,40 @@ class SingleCopy(Program):
         self.coin_qubit, self.reflections = coin, self.queries
 
     def _view(self) -> View:
-        return View("Single-copy resampling", [("qubits", self.num_qubits), ("reflections", self.reflections)])
+        return View(
+            "Single-copy resampling", [("qubits", self.num_qubits), ("reflections", self.reflections)]
+        )
 
 
 class _Builder:
-    def __init__(self, reflection: Reflector, index: Iterable[int], ratios: Any, scale: float, state: QuantumCircuit | None) -> None:
+    def __init__(
+        self,
+        reflection: Reflector,
+        index: Iterable[int],
+        ratios: Any,
+        scale: float,
+        state: QuantumCircuit | None,
+    ) -> None:
         if not callable(reflection):
             raise InputError("reflection must be a function from an angle to a circuit.")
-        self._reflection, self.coin = reflection, require_unitary("reflection", reflection(math.pi)).num_qubits - 1
+        self._reflection, self.coin = (
+            reflection,
+            require_unitary("reflection", reflection(math.pi)).num_qubits - 1,
+        )
         self.index = _checks.qubit_list("index_qubits", index, self.coin)
         kept = _checks.array("ratios", ratios, 1, nonnegative=True)
         if not kept.any() or (len(kept) - 1) >> len(self.index):
-            raise InputError(f"ratios must be at most {2 ** len(self.index)} numbers, one for each index, and not all zero.")
+            raise InputError(
+                f"ratios must be at most {2 ** len(self.index)} numbers, one for each index, and not all zero."
+            )
         self._toss = blank(data=self.coin, coin=1)
         keep_amplitudes(self._toss, scale * kept / kept.max(), self.coin, self.index)
         self.circuit = empty_like(self._toss)
         if state is not None:
             if unitary_part(state).num_qubits != self.coin:
-                raise InputError(f"state has {state.num_qubits} qubits, so the reflection needs one more: the coin.")
+                raise InputError(
+                    f"state has {state.num_qubits} qubits, so the reflection needs one more: the coin."
+                )
             self.circuit.compose(unitary_part(state), range(self.coin), inplace=True)
         self.circuit.compose(self._toss, inplace=True)
 
@@ -97,7 +113,12 @@ def resample_single_copy(
 
 
 def single_copy_round(
-    reflection: Reflector, index_qubits: Iterable[int], ratios: Any, *, rounds: int, state: QuantumCircuit | None = None
+    reflection: Reflector,
+    index_qubits: Iterable[int],
+    ratios: Any,
+    *,
+    rounds: int,
+    state: QuantumCircuit | None = None,
 ) -> SingleCopy:
     """One round of the paper's adaptive form, which needs no floor and only reflections by pi.
 

@@ -41,7 +41,9 @@ class Filling(Printable):
     distribution: Floats
 
     def _view(self) -> View:
-        return View("Water-filling", [(k.replace("_", " "), v) for k, v in vars(self).items() if np.ndim(v) == 0])
+        return View(
+            "Water-filling", [(k.replace("_", " "), v) for k, v in vars(self).items() if np.ndim(v) == 0]
+        )
 
 
 def law(name: str, values: Any) -> Floats:
@@ -62,10 +64,16 @@ def water_fill(source: Any, target: Any, *, overlap: float = 1.0) -> Filling:
         overlap: The squared overlap wanted with the state of Q. Less takes fewer queries.
     """
     have, want = np.sqrt(law("source", source)), np.sqrt(law("target", target))
-    if isinstance(source, Distribution) and isinstance(target, Distribution) and list(source.labels) != list(target.labels):
+    if (
+        isinstance(source, Distribution)
+        and isinstance(target, Distribution)
+        and list(source.labels) != list(target.labels)
+    ):
         raise InputError("source and target must have the same labels in the same order.")
     if len(have) != len(want):
-        raise InputError(f"source has {len(have):,} outcomes and target has {len(want):,}; they must be the same.")
+        raise InputError(
+            f"source has {len(have):,} outcomes and target has {len(want):,}; they must be the same."
+        )
     overlap = _checks.number("overlap", overlap, 0, 1, "(]")
     least, most = min(1.0, float(have @ want) ** 2), min(1.0, float(np.sum(want[have > 0] ** 2)))
     if overlap > most + 1e-12 or most == 0:
@@ -92,5 +100,7 @@ def _filled(have: Floats, want: Floats, overlap: float, least: float, fully: boo
         return wanted + unwanted * math.sqrt((least / overlap - wanted @ wanted) / (unwanted @ unwanted))
     for _ in range(0 if fully else 64):
         level = math.sqrt(low) * math.sqrt(high)
-        low, high = (level, high) if _overlap(np.minimum(have, level * want), want) >= overlap else (low, level)
+        low, high = (
+            (level, high) if _overlap(np.minimum(have, level * want), want) >= overlap else (low, level)
+        )
     return np.minimum(have, low * want)

@@ -26,8 +26,14 @@ def metropolis_chain(energies: Any, beta: float, *, moves: str = "flip") -> Mark
     check_size(size, 1)
     moves = _checks.choice("moves", moves, ("flip", "step", "jump"))
     if size < 2 or (moves == "flip" and size & (size - 1)):
-        raise InputError(f'Flipping bits needs 2, 4, 8, ... energies, not {size}. Use moves="step" for other numbers from 2.')
+        raise InputError(
+            f'Flipping bits needs 2, 4, 8, ... energies, not {size}. Use moves="step" for other numbers from 2.'
+        )
     here, there = np.indices((size, size))
-    near = {"flip": np.bitwise_count(here ^ there) == 1, "step": abs(here - there) == 1, "jump": here != there}[moves]
+    near = {
+        "flip": np.bitwise_count(here ^ there) == 1,
+        "step": abs(here - there) == 1,
+        "jump": here != there,
+    }[moves]
     matrix = near * np.exp(-beta * np.maximum(energy[there] - energy[here], 0)) / (2 * near.sum(axis=1).max())
     return MarkovChain(matrix + np.diag(1 - matrix.sum(axis=1)))

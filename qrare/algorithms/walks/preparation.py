@@ -35,7 +35,12 @@ class StationaryState(WalkProgram):
     _title, _shown = "Stationary state", ("degree", "length", "herald_probability", "infidelity")
 
     def __init__(
-        self, circuit: QuantumCircuit, found: Filtering, length: int, chance: float, infidelity: float | None = None
+        self,
+        circuit: QuantumCircuit,
+        found: Filtering,
+        length: int,
+        chance: float,
+        infidelity: float | None = None,
     ) -> None:
         super().__init__(circuit, found.walk._chain, chance)
         self.degree, self.length, self.infidelity, self._walk = found.degree, length, infidelity, found.walk
@@ -43,11 +48,18 @@ class StationaryState(WalkProgram):
 
 def _amplification(name: str, floor: float, infidelity: float, success: float) -> Amplification:
     _checks.number("infidelity", infidelity, 0, 1)
-    return Amplification.fixed_point(_checks.number(name, floor, 0, 1, "(]"), _checks.number("success", success, 0, 1))
+    return Amplification.fixed_point(
+        _checks.number(name, floor, 0, 1, "(]"), _checks.number("success", success, 0, 1)
+    )
 
 
 def prepare_stationary(
-    walk: Any, *, start: Any = "uniform", min_overlap: float | None = None, infidelity: float = 1e-3, success: float = 0.99
+    walk: Any,
+    *,
+    start: Any = "uniform",
+    min_overlap: float | None = None,
+    infidelity: float = 1e-3,
+    success: float = 0.99,
 ) -> StationaryState:
     """Filter a start state down to the stationary state, and amplify the herald.
 
@@ -81,22 +93,33 @@ def _following(walk: Walk, state: StationaryState | None, rest: QuantumCircuit) 
     if state is None:
         return rest.compose(walk._loaded(np.sqrt(walk.stationary)), range(walk.num_qubits), front=True)
     circuit = state._circuit.copy()
-    return circuit.compose(rest, walk._state + add_qubits(circuit, "coin", rest.num_qubits - len(walk._state)))
+    return circuit.compose(
+        rest, walk._state + add_qubits(circuit, "coin", rest.num_qubits - len(walk._state))
+    )
 
 
 def overlap(before: Walk, after: Walk, floor: float | None, where: str = "") -> float:
     """The floor to use for a step: the given one if it holds, or else the true squared overlap."""
     if before._chain.states != after._chain.states:
         sizes = f"{len(before.stationary)} and {len(after.stationary)}"
-        raise InputError(f"The chains{where} must have the same states in the same order; their sizes are {sizes}.")
+        raise InputError(
+            f"The chains{where} must have the same states in the same order; their sizes are {sizes}."
+        )
     true = min(1.0, float(np.sqrt(before.stationary * after.stationary).sum()) ** 2)
     if floor is not None and _checks.number("min_overlap", floor, 0, 1, "(]") > true + 1e-12:
-        raise InputError(f"The stationary states{where} overlap by {true:.6g}, under min_overlap = {floor:g}.")
+        raise InputError(
+            f"The stationary states{where} overlap by {true:.6g}, under min_overlap = {floor:g}."
+        )
     return floor or true
 
 
 def step_stationary(
-    state: Any, walk: Any, *, min_overlap: float | None = None, infidelity: float = 1e-3, success: float = 0.99
+    state: Any,
+    walk: Any,
+    *,
+    min_overlap: float | None = None,
+    infidelity: float = 1e-3,
+    success: float = 0.99,
 ) -> StationaryState:
     """Turn one chain's stationary state into a neighbouring chain's, using one copy of it.
 
@@ -120,7 +143,12 @@ def step_stationary(
 
 
 def prepare_marked(
-    state: Any, marked: Iterable[Any], *, min_mass: float | None = None, infidelity: float = 1e-3, success: float = 0.99
+    state: Any,
+    marked: Iterable[Any],
+    *,
+    min_mass: float | None = None,
+    infidelity: float = 1e-3,
+    success: float = 0.99,
 ) -> StationaryState:
     """Restrict a stationary state to some states, using one copy of it.
 

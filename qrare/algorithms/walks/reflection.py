@@ -72,7 +72,9 @@ def _kernel(phases: Floats, bits: int) -> Floats:
     return np.sin(2**bits * phases / 2) / (2**bits * np.sin(phases / 2))
 
 
-def _detector(walk: Walk, leak: float, method: str, uses: int) -> tuple[Filtering | _Detection, QuantumCircuit, list[int]]:
+def _detector(
+    walk: Walk, leak: float, method: str, uses: int
+) -> tuple[Filtering | _Detection, QuantumCircuit, list[int]]:
     """It, its circuit, and the qubits that it leaves at zero for the stationary state alone."""
     leak = _checks.number("leak", leak, 0, 1)
     filtered = _checks.choice("method", method, ("filter", "phase_detection")) == "filter"
@@ -106,7 +108,9 @@ class Measurement(WalkProgram):
     leak: float
 
 
-def stationary_reflection(walk: Any, *, angle: float = math.pi, leak: float = 0.01, method: str = "filter") -> Reflection:
+def stationary_reflection(
+    walk: Any, *, angle: float = math.pi, leak: float = 0.01, method: str = "filter"
+) -> Reflection:
     """Put a phase on the stationary state.
 
     Args:
@@ -125,7 +129,12 @@ def stationary_reflection(walk: Any, *, angle: float = math.pi, leak: float = 0.
 
 
 def measure_stationary(
-    walk: Any, *, start: Any = "uniform", leak: float = 0.01, method: str = "filter", keep_rejected: bool = False
+    walk: Any,
+    *,
+    start: Any = "uniform",
+    leak: float = 0.01,
+    method: str = "filter",
+    keep_rejected: bool = False,
 ) -> Measurement:
     """Ask whether a state is the stationary one.
 

@@ -40,8 +40,13 @@ class Draws(Printable):
     program: StationaryState
 
     def _view(self) -> View:
-        facts = [(name.replace("_", " "), getattr(self, name)) for name in ("route", "attempts", "walk_calls", "recovered")]
-        return View("Stationary samples", facts, [Table(("state", "count"), Counter(self.samples).most_common())])
+        facts = [
+            (name.replace("_", " "), getattr(self, name))
+            for name in ("route", "attempts", "walk_calls", "recovered")
+        ]
+        return View(
+            "Stationary samples", facts, [Table(("state", "count"), Counter(self.samples).most_common())]
+        )
 
 
 def _guesses(size: int, known: Sequence[Any]) -> Iterator[tuple[str, Any, float]]:
@@ -85,14 +90,20 @@ def _draw(
         best = 0.0, "recovery", prepare_stationary(walk, **accuracy)
     _, route, program = best
     while len(codes) < wanted:
-        codes += [code for code in runner.collect(program, wanted - len(codes), 0.9) if code < len(walk.stationary)]
+        codes += [
+            code for code in runner.collect(program, wanted - len(codes), 0.9) if code < len(walk.stationary)
+        ]
     calls, _, shots = (now - then for now, then in zip(runner.spent(), before))
-    return Draws([program.decode(code) for code in codes[:wanted]], route, shots, calls, route == "recovery", program)
+    return Draws(
+        [program.decode(code) for code in codes[:wanted]], route, shots, calls, route == "recovery", program
+    )
 
 
 def _counts(copies: int, samples: int | None) -> tuple[int, int]:
     copies = _checks.integer("copies", copies, high=1000)
-    return copies, max(copies, copies if samples is None else _checks.integer("samples", samples, high=MAX_TABLE))
+    return copies, max(
+        copies, copies if samples is None else _checks.integer("samples", samples, high=MAX_TABLE)
+    )
 
 
 def sample_stationary(

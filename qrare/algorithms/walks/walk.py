@@ -42,7 +42,9 @@ class WalkProgram(Program):
     _title = "Walk"
     _shown: tuple[str, ...] = ()
 
-    def __init__(self, circuit: QuantumCircuit, chain: MarkovChain, herald_probability: float | None = None) -> None:
+    def __init__(
+        self, circuit: QuantumCircuit, chain: MarkovChain, herald_probability: float | None = None
+    ) -> None:
         bits = bits_for(len(chain.states))
         super().__init__(circuit, outcome=range(bits), herald=range(bits, circuit.num_qubits))
         self._names, self._chain = names.of_labels(chain.states), chain
@@ -77,13 +79,17 @@ class Walk(WalkProgram):
         self.stationary = _reversible_law(chain)
         self._values, self._vectors = np.linalg.eigh(np.sqrt(chain.matrix * chain.matrix.T))
         if self._values[0] < -1 + 1e-12 and not chain.matrix.diagonal().any():
-            raise InputError("The chain is periodic, so its eigenvalue -1 would pass the filter. Use (I + P) / 2.")
+            raise InputError(
+                "The chain is periodic, so its eigenvalue -1 would pass the filter. Use (I + P) / 2."
+            )
         true = 1 - float(np.abs(self._values[:-1]).max())
         if true < 1e-13:
             raise LimitError("The chain's gap is under 1e-13, so a walk would take millions of calls.")
         self.gap = true if gap is None else _checks.number("gap", gap, 0, 1, "(]")
         if self.gap > true * (1 + 1e-9):
-            raise InputError(f"The gap is given as {gap:g}, but the chain's is {true:.9g}. Give that or less.")
+            raise InputError(
+                f"The gap is given as {gap:g}, but the chain's is {true:.9g}. Give that or less."
+            )
         self.phase_gap = math.acos(1 - self.gap)
         bits = bits_for(len(chain.states))
         self._state, self._coin = list(range(bits)), list(range(bits, 2 * bits))
@@ -94,7 +100,9 @@ class Walk(WalkProgram):
         load_amplitudes(self._toss, rows, self._coin, self._state)
         # V is this half and then a swap. Between two calls the swaps cancel, if the projector moves instead.
         half = empty_like(self._toss)
-        half.append(Part(Part.QUERY, self._toss.compose(self._toss.inverse(), self._coin + self._state)), half.qubits)
+        half.append(
+            Part(Part.QUERY, self._toss.compose(self._toss.inverse(), self._coin + self._state)), half.qubits
+        )
         self._half = ProjectedUnitary(half, inputs=self._coin, herald=self._state)
         self.block_encoding = ProjectedUnitary(self._swapped(half), inputs=self._coin, herald=self._coin)
         circuit = empty_like(half)
@@ -116,8 +124,14 @@ class Walk(WalkProgram):
         states = self._chain.states
         if isinstance(start, str) and start == "uniform":
             return np.full(len(states), len(states) ** -0.5)
-        several = isinstance(start, Iterable) and not isinstance(start, str) and not (isinstance(start, tuple) and start in states)
-        chosen = np.isin(range(len(states)), [index_of("state", x, states) for x in (start if several else [start])])
+        several = (
+            isinstance(start, Iterable)
+            and not isinstance(start, str)
+            and not (isinstance(start, tuple) and start in states)
+        )
+        chosen = np.isin(
+            range(len(states)), [index_of("state", x, states) for x in (start if several else [start])]
+        )
         if not chosen.any():
             raise InputError("Name at least one state.")
         return chosen / math.sqrt(chosen.sum())
@@ -142,7 +156,9 @@ class Filtering:
 
     def circuit(self) -> QuantumCircuit:
         angles = partial(chebyshev_angles, self.degree, self.width)
-        circuit = self.walk._swapped(alternate("walk_filter", self.walk._half, self.degree, angles, PHASES)._circuit)
+        circuit = self.walk._swapped(
+            alternate("walk_filter", self.walk._half, self.degree, angles, PHASES)._circuit
+        )
         circuit.global_phase += (self.degree - 1) % 4 * math.pi / 2
         return circuit
 
@@ -164,9 +180,13 @@ def szegedy_walk(chain: Any, *, gap: float | None = None) -> Walk:
     """
     chain = chain if isinstance(chain, MarkovChain) else MarkovChain(chain)
     if chain.order > 1 or len(chain.states) < 2:
-        raise InputError(f"A walk needs a square matrix of at least two states; this one is {chain.matrix.shape}.")
+        raise InputError(
+            f"A walk needs a square matrix of at least two states; this one is {chain.matrix.shape}."
+        )
     if len(chain.states) > MAX_WALK_STATES:
-        raise LimitError(f"A walk over {len(chain.states):,} states is above the limit of {MAX_WALK_STATES:,}.")
+        raise LimitError(
+            f"A walk over {len(chain.states):,} states is above the limit of {MAX_WALK_STATES:,}."
+        )
     return Walk(chain, gap)
 
 

@@ -41,10 +41,18 @@ def test_queries_grow_as_the_inverse_root_of_the_threshold():
 @pytest.mark.parametrize("source", [qrare.Distribution(A), circuit(A)], ids=["table", "circuit"])
 @pytest.mark.parametrize(
     ("threshold", "at_least", "at_most", "answer"),
-    [(0.01, 0.01, 0, False), (0.03, 0.02, 0, True), (0.1, 0.08, 0.05, True), (0.1, 0.15, 0.08, False), (0.9, 0.01, 0, True)],
+    [
+        (0.01, 0.01, 0, False),
+        (0.03, 0.02, 0, True),
+        (0.1, 0.08, 0.05, True),
+        (0.1, 0.15, 0.08, False),
+        (0.9, 0.01, 0, True),
+    ],
 )
 def test_decisions(source, threshold, at_least, at_most, answer):
-    found = qrare.decide(source, threshold=threshold, at_least=at_least, at_most=at_most, confidence=0.999, seed=1)
+    found = qrare.decide(
+        source, threshold=threshold, at_least=at_least, at_most=at_most, confidence=0.999, seed=1
+    )
     assert found.possible is answer
 
 
@@ -59,7 +67,10 @@ def test_decisions(source, threshold, at_least, at_most, answer):
     ],
 )
 def test_mass_intervals_cover_and_are_narrow(source, threshold, mass, runs):
-    found = [qrare.estimate_mass(source, threshold=threshold, precision=0.01, confidence=0.9, seed=s) for s in range(runs)]
+    found = [
+        qrare.estimate_mass(source, threshold=threshold, precision=0.01, confidence=0.9, seed=s)
+        for s in range(runs)
+    ]
     assert sum(e.interval[0] <= mass <= e.interval[1] for e in found) >= 0.9 * runs
     assert max(e.interval[1] - e.interval[0] for e in found) <= 0.02
     assert min(e.queries for e in found) > 0
@@ -67,7 +78,9 @@ def test_mass_intervals_cover_and_are_narrow(source, threshold, mass, runs):
 
 def test_mass_in_the_band_widens_the_interval():
     with pytest.warns(QrareWarning, match="near the threshold"):
-        low, high = qrare.estimate_mass(circuit(A), threshold=0.055, precision=0.01, band=0.5, seed=1).interval
+        low, high = qrare.estimate_mass(
+            circuit(A), threshold=0.055, precision=0.01, band=0.5, seed=1
+        ).interval
     assert low <= 0.02 <= high
 
 
@@ -86,7 +99,9 @@ def test_overlap_intervals_cover(wrap, runs):
 def test_overlap_of_two_chains_is_the_closed_form():
     matrices = ([[0.9, 0.1], [0.1, 0.9]], [[0.8, 0.2], [0.9, 0.1]])
     a, b = (rare_law(path_law(matrix, 3, 0), 0.03) for matrix in matrices)
-    low, high = qrare.compare_tails(*(qrare.MarkovChain(m).paths(3, 0) for m in matrices), threshold=0.03, seed=1).interval
+    low, high = qrare.compare_tails(
+        *(qrare.MarkovChain(m).paths(3, 0) for m in matrices), threshold=0.03, seed=1
+    ).interval
     assert low <= sum(math.sqrt(a[x] * b.get(x, 0)) for x in a) ** 2 <= high < low + 0.2
 
 
@@ -112,7 +127,10 @@ def test_the_classical_baseline_keeps_its_promise():
     mass = sum(p for p in law.values() if p <= threshold)
     zeta = sum(p for p in law.values() if threshold < p <= 2 * threshold) / mass
     samples = qrare.sample_classically(coin(6), threshold=threshold, shots=10**7, seed=1)
-    assert tvd({x: n / samples.accepted for x, n in samples.counts.items()}, rare_law(law, threshold)) <= zeta + 0.05
+    assert (
+        tvd({x: n / samples.accepted for x, n in samples.counts.items()}, rare_law(law, threshold))
+        <= zeta + 0.05
+    )
     assert samples.queries == math.ceil(108 / threshold * math.log(2 * 64 / 0.05)) + 10**7
     clear = qrare.sample_classically(circuit(A), threshold=0.1, seed=1)
     assert tvd({x: n / clear.accepted for x, n in clear.counts.items()}, {2: 0.75, 3: 0.25}) < 0.05
