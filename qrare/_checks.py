@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from qrare.errors import MAX_TABLE, InputError, LimitError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[Any]
+"""An array of real numbers."""
 Seed = int | np.random.Generator | None
 
 
@@ -64,7 +65,7 @@ def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, ends: str = "()") -> float:
     """A finite number in an interval; ``ends`` says which ends belong to it, as in ``"(]"``."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 10**308:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and -1e308 < value < 1e308:  # type: ignore[operator]
         x = float(value)
         if (low < x or (ends[0] == "[" and x == low)) and (x < high or (ends[1] == "]" and x == high)):
             return x

@@ -69,7 +69,7 @@ class Solution(Printable):
 
     def resources(self, backend: Backend = None) -> Resources | None:
         """Of one shot of ``program``."""
-        return self.program and self.program.resources(backend)
+        return None if self.program is None else self.program.resources(backend)
 
     def _view(self) -> View:
         names = ("lower", "upper", "gap", "rounds", "converged", "within_theorem", "queries")

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from qrare import _checks
 from qrare._checks import Seed
-from qrare.backends.destinations import Backend, Destination, resolve
+from qrare.backends.destinations import Backend, resolve
 from qrare.backends.program import Program
 from qrare.backends.samples import Tally, binomial_interval
 from qrare.circuits import ProjectedUnitary, grover
@@ -35,7 +35,7 @@ class Runner:
         queries: Calls of the sampler over all shots so far; ``signal_calls``, ``shots`` and ``accepted`` likewise.
     """
 
-    def __init__(self, backend: Backend | Destination, seed: Seed, qubits: int = 1) -> None:
+    def __init__(self, backend: Backend, seed: Seed, qubits: int = 1) -> None:
         self.rng, self.destination = _checks.generator(seed), resolve(backend, qubits)
         self.queries = self.signal_calls = self.shots = self.accepted = 0
         if self.destination.device is not None and self.destination.noise:

@@ -56,7 +56,8 @@ def fold(wires: Sequence[int], spares: Sequence[int], shape: Shape) -> tuple[lis
 
     # Each level folds as many wires as it has targets for. The wires that it frees are known only
     # given its own result, so the way back down uses a target set aside before the level began.
-    free, results, reserved = list(spares), [], []
+    free, reserved = list(spares), []
+    results: list[int] = []
     while waiting:
         if results and len(waiting) > len(free) + 1:
             reserved.append(free.pop(0))

@@ -8,7 +8,7 @@ import sys
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 from qiskit.providers import BackendV2
 
@@ -19,7 +19,7 @@ from qrare.backends.device import Device
 from qrare.backends.options import Options
 from qrare.errors import InputError
 
-Backend = str | os.PathLike[str] | BackendV2 | None
+Backend: TypeAlias = "str | os.PathLike[str] | BackendV2 | Destination | None"
 AER, ALL_TO_ALL, LEAST_BUSY = "aer", "all-to-all", "least_busy"
 PROFILE_VERSION = 1
 
@@ -44,7 +44,7 @@ class Destination:
         return self.device.name if self.device else AER
 
 
-def resolve(backend: Backend | Destination, qubits: int = 1, options: Any = None) -> Destination:
+def resolve(backend: Backend, qubits: int = 1, options: Any = None) -> Destination:
     """``qubits`` is what the least busy device must hold. ``options`` override those of a profile."""
     if isinstance(backend, Destination):
         return replace(backend, options=backend.options.updated(options))
@@ -92,7 +92,9 @@ def _named(name: str, qubits: int, options: Options) -> BackendV2 | None:
 def _fakes() -> dict[str, type]:
     from qiskit_ibm_runtime import fake_provider
 
-    classes = [c for c in vars(fake_provider).values() if isinstance(c, type) and issubclass(c, BackendV2)]
+    classes: list[Any] = [
+        c for c in vars(fake_provider).values() if isinstance(c, type) and issubclass(c, BackendV2)
+    ]
     return {re.sub("_v2$", "", c.backend_name): c for c in classes if getattr(c, "backend_name", None)}
 
 

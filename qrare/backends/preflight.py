@@ -78,7 +78,10 @@ class Report(Printable):
         if check.name == "ISA":
             return f"{self.backend} does not support {check.value}."
         if check.name != FIDELITY:
-            return f"{check.name[0].upper()}{check.name[1:]}: {figure(check.value)}, above the limit of {figure(check.limit)} on {self.backend}."
+            name = check.name[0].upper() + check.name[1:]
+            return (
+                f"{name}: {figure(check.value)}, above the limit of {figure(check.limit)} on {self.backend}."
+            )
         way = {
             None: "Use a smaller circuit",
             0: "Not even degree 2 would survive; use a smaller problem",
@@ -138,7 +141,7 @@ def inspect(
     if not all(check.passed for check in checks):
         return Report(device.name, shots, tuple(checks)), None
     split = [shots // jobs + (index < shots % jobs) for index in range(jobs)]
-    cost = program.resources(destination)  # type: ignore[arg-type]
+    cost = program.resources(destination)
     applied = resources.tally(resources.measured_tape(program._compiled(device), program._measured))
     words: Counter[int] = Counter()
     for (name, qubits, _), times in applied.items():
@@ -158,7 +161,7 @@ def inspect(
     ]
     gates, audible = sum(cost.gates.values()), cost.fidelity >= limits.min_fidelity
     wanted = gates <= _MEASURED_GATES or (sending and (audible or force))
-    circuit = program.compile(destination) if wanted and all(check.passed for check in checks) else None  # type: ignore[arg-type]
+    circuit = program.compile(destination) if wanted and all(check.passed for check in checks) else None
     payload = gates * _BYTES_PER_GATE if circuit is None else _payload(circuit)
     checks.append(
         at_most(

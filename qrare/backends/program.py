@@ -220,9 +220,7 @@ class Program(Printable):
             digest.update((np.round(values, 9) + 0.0).tobytes())
         return digest.hexdigest()
 
-    def _resolve(
-        self, backend: Backend | Destination, options: Mapping[str, Any] | None = None
-    ) -> Destination:
+    def _resolve(self, backend: Backend, options: Mapping[str, Any] | None = None) -> Destination:
         return resolve(backend, self.num_qubits, options)
 
     def _compiled(self, device: Device | None, seed: int = 0) -> Compiled:

@@ -166,7 +166,8 @@ class Router:
     def _emit(self, edge: _Edge) -> list[Op]:
         origin, moves = self._moves[edge]
         ops = edge.piece.ops if origin is edge.start else inverted(edge.piece.ops)
-        layout, out = self._layout(origin), []
+        layout = self._layout(origin)
+        out: list[Op] = []
         holder = {node: qubit for qubit, node in enumerate(layout)}
         waiting = list(reversed(moves))
 

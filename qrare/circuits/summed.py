@@ -81,7 +81,7 @@ class SummedRotation(LazyGate):
         for _ in range(4):
             before = len(change)
             for control in reversed(range(len(columns))):
-                near = [q for q in range(max(0, control - reach), min(len(columns), control + reach + 1))]
+                near = range(max(0, control - reach), min(len(columns), control + reach + 1))
                 for target in sorted(near, key=lambda q: abs(q - control))[1:]:
                     if (flips(columns[control]) - flips(columns[control] ^ columns[target])) * uses > 4:
                         columns[control] ^= columns[target]

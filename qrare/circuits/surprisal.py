@@ -34,5 +34,5 @@ def surprisal_signal(paths: ChainPaths, sums: PathSums, centre: float, scale: fl
             made[key] = scale * parity.walsh_terms(cost, mask)
         qubits = symbol_qubits(paths, index) + context_qubits(paths, index, depth_of(paths, len(used)))
         locals_.append((tuple(qubits), made[key]))
-        reachable = used.reshape(-1, contexts).any(axis=0)
+        reachable = np.asarray(used.reshape(-1, contexts).any(axis=0))
     return summed_signal(size, locals_, paths._bits)

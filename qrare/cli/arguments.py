@@ -79,7 +79,10 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "json": (bool, "print one JSON object"),
 }
 _SOURCE = "column order bins kind group pseudocount length start"
-_PLAN = "outcome threshold rarity mass tolerance band min_mass black_box herald_probability degree method amplify success draw_from"
+_PLAN = (
+    "outcome threshold rarity mass tolerance band min_mass black_box herald_probability degree method "
+    "amplify success draw_from"
+)
 _ASK = "threshold band confidence backend seed json"
 _LISTS = "bins start outcome"
 

@@ -45,9 +45,9 @@ def single(spec: specs.Spec) -> specs.Spec:
 
 def planned(spec: specs.Spec, options: Options, for_backend: bool) -> Plan:
     """With ``for_backend``, the plan is made for the backend's noise unless ``--plan-for`` says otherwise."""
-    return plan(
-        **single(spec) | {"backend": options.get("plan_for", spec.get("backend") if for_backend else None)}
-    )
+    arguments = single(spec)
+    arguments["backend"] = options.get("plan_for", spec.get("backend") if for_backend else None)
+    return plan(**arguments)
 
 
 def report_samples(options: Options, summary: dict[str, Any], samples: Samples, *views: View) -> None:

@@ -114,7 +114,7 @@ def _tabulated(data: Any) -> list[list[Any]]:
             return [["label", "weight"], *map(list, zip(labels, body, strict=True))]
         index = named.get("index", labels)
         if len(index) != len(body) or ("index" in named and index == list(range(len(body))) != labels):
-            return [labels, *body]
+            return [list(labels), *body]
         return [["", *labels], *([label, *row] for label, row in zip(index, body))]
     if body is not None and (len(named) == 1 or labels is not None):
         return _tabulated(body)

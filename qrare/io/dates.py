@@ -142,7 +142,8 @@ class Dates:
 
 def _gaps(times: Floats, same: np.ndarray, calendar: bool) -> tuple[np.ndarray, list[str]]:
     """A gap is half as long again as the usual step. That leaves room for months of unequal length."""
-    steps, notes = np.diff(times), []
+    steps = np.diff(times)
+    notes: list[str] = []
     if not same.any():
         return same, notes
     if calendar and not (times % _DAY).any() and steps[same].min() == _DAY:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from qrare.models.distribution import Distribution
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-    Loaded = MarkovChain | Distribution | QuantumCircuit
+    Loaded: TypeAlias = MarkovChain | Distribution | QuantumCircuit
 
 KINDS = ("rows", "columns", "series", "distribution")
 log = logging.getLogger("qrare.load")
@@ -66,7 +66,8 @@ def load(
     if kind not in (None, "series") and (bins is not None or group is not None):
         raise InputError(f"bins and group are for a series, not for kind={kind!r}.")
     kind = "series" if bins is not None or group is not None else kind
-    name, notes = plain(_files.as_path(path).name), []  # type: str, list[str]
+    name = plain(_files.as_path(path).name)
+    notes: list[str] = []
     with step(f"Reading {name}"):
         columns = (None if column is None else str(column), None if group is None else str(group))
         found, what = _read(_files.read_bytes(path), name, *columns, kind, fit, notes)

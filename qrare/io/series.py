@@ -86,7 +86,8 @@ def spelled_once(encoder: Encoder, notes: list[str], header: bool = False) -> tu
 
 def from_column(table: Table, index: int, group: int | None, fit: Fit) -> tuple[MarkovChain, str]:
     dates = Dates.find(table, {index} if group is None else {index, group})
-    encoder, groups, names, mark = Encoder(), [], {}, None
+    encoder, groups, mark = Encoder(), [], None
+    names: dict[str, int] = {}
     rows = table.rows()
     following = list(islice(rows, _CHUNK))
     if not following:

@@ -144,7 +144,7 @@ def _loader(name: str) -> Callable[..., Any]:
     return getattr(loaders, name)
 
 
-_MODELS = {
+_MODELS: dict[str, Callable[..., Any]] = {
     "perturbed_coin": standard.perturbed_coin,
     "dyson_ising": standard.dyson_ising,
     "power_law": standard.power_law,

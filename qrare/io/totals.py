@@ -106,7 +106,7 @@ def transition_matrix(
         matrix += pseudocount
     elif len(empty := np.flatnonzero(~used)):
         matrix[empty, empty % matrix.shape[1]] = 1
-        names = listed(labels[i] for i in empty)
+        names = listed(labels[i] for i in empty.tolist())
         warnings.warn(
             f"{name} has no {side[:-1]} for {names}: taken as absorbing.", QrareWarning, stacklevel=2
         )

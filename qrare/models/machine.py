@@ -80,7 +80,7 @@ class Machine:
     def vectors_after(self, origins: np.ndarray, depth: int) -> Floats:
         """The memory after each word that fixes it; zero for a word that cannot occur."""
         possible = self._possible_after(origins, depth)
-        return self.vectors[possible.argmax(axis=1)] * possible.any(axis=1)[:, None]
+        return self.vectors[possible.argmax(axis=1)] * np.any(possible, axis=1, keepdims=True)
 
     @cached_property
     def markov_order(self) -> int | None:

@@ -94,7 +94,7 @@ class ChainPaths(Paths):
         masks = [np.ones(1, bool)]
         for table, following in zip(self._tables, self._tables[1:]):
             steps = masks[-1][:, None] & (table > 0)
-            mask = steps.reshape(-1, len(following)).any(axis=0)
+            mask = np.asarray(steps.reshape(-1, len(following)).any(axis=0))
             masks.append(masks[-1] if np.array_equal(mask, masks[-1]) else mask)
         return masks
 

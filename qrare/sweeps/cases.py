@@ -139,7 +139,7 @@ def _measure(case: Case, figures: dict[str, Any]) -> None:
     figures |= found._summary()
     figures["chosen"] = figures.pop("method")
     destination = resolve(backend, found.num_qubits)
-    figures |= {k: v for k, v in found.resources(destination)._json().items() if k != "backend"}  # type: ignore[arg-type]
+    figures |= {k: v for k, v in found.resources(destination)._json().items() if k != "backend"}
     if "shots" in case.spec:
         if destination.kind == "ibm":
             raise InputError(
@@ -149,5 +149,5 @@ def _measure(case: Case, figures: dict[str, Any]) -> None:
             [_checks.integer("seed", case.spec.get("seed", 0), low=0), int(case.key, 16)]
         )
         figures["seed"] = int(seed.generate_state(1)[0])
-        samples = found.run(destination, shots=case.spec["shots"], seed=figures["seed"])  # type: ignore[arg-type]
+        samples = found.run(destination, shots=case.spec["shots"], seed=figures["seed"])
         figures |= {"shots": samples.shots, "accepted": samples.accepted, "rare_share": samples.rare_share}

@@ -9,7 +9,7 @@ from scipy import stats
 import qrare
 from qrare.algorithms.loaders import calibrate, load_distribution, load_mixture
 from qrare.backends import compiler, program
-from qrare.errors import BackendError, InputError
+from qrare.errors import InputError
 
 FOUR = [("normal", params) for params in zip((1, 5, 10, 15), (30.25, 16, 36, 36))]
 TWO, TWO_WEIGHTS = [("normal", (6, 16)), ("normal", (14, 22.5))], [0.45, 0.55]
@@ -208,9 +208,9 @@ def test_other_ways_to_calibrate(options, write):
 
 def test_the_tail_of_a_heralded_loader_is_sampled_through_the_filter():
     loader = load_distribution("normal", (0, 1), 3, (-2, 3), method="sine")
-    samples = qrare.plan(loader, threshold=0.05).run(shots=5000, seed=1)
+    samples = qrare.plan(loader, threshold=0.05, tolerance=0.03).run(shots=5000, seed=1)
     law = dict(zip(loader.grid, on_grid(3, (-2, 3), (1, stats.norm()))))
-    assert tvd({x: n / samples.accepted for x, n in samples.counts.items()}, rare_law(law, 0.05)) < 0.06
+    assert tvd({x: n / samples.accepted for x, n in samples.counts.items()}, rare_law(law, 0.05)) < 0.05
 
 
 def test_the_tail_of_a_mixture_is_sampled_through_the_filter():
@@ -235,7 +235,7 @@ def test_the_mixer_is_a_source_with_its_flags_honoured():
 def test_the_tail_of_a_mixture_is_one_command(cli, write):
     spec = """threshold = 0.0035
     [source]
-    components = [{ family = "normal", params = [6, 16] }, { family = "normal", params = { mean = 14, variance = 22.5 } }]
+    components = [["normal", [6, 16]], { family = "normal", params = { mean = 14, variance = 22.5 } }]
     weights = [0.45, 0.55]
     num_qubits = 5
     bounds = [-5.5, 25.5]"""
@@ -290,5 +290,5 @@ def test_refusals(call, message):
 
 
 def test_no_accepted_shot_is_refused():
-    with pytest.raises((BackendError, InputError), match="No shot was accepted"):
+    with pytest.raises(InputError, match="No shot was accepted"):
         calibrate(np.ones(16), "normal", (0, 15), (14, 2), [(0, 15), (1, 9)], shots=10, seed=1)

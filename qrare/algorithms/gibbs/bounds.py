@@ -114,7 +114,7 @@ class TopRows(Printable):
 
     def resources(self, backend: Backend = None) -> Resources | None:
         """Of one shot of ``program``."""
-        return self.program and self.program.resources(backend)
+        return None if self.program is None else self.program.resources(backend)
 
     def _view(self) -> View:
         rows = [(row, float(self.bounds[row])) for row in self.indices]

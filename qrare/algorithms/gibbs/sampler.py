@@ -217,7 +217,8 @@ def draw(
             rounds = Amplification.grover((pilot.codes.total() + 1) / (pilot.shots + 1)).calls // 2
     if rounds:
         program = GibbsCircuit(scores, table, ripple, rounds)
-    shots, accepted, rows = runner.shots, runner.accepted, []  # type: int, int, list[int]
+    shots, accepted = runner.shots, runner.accepted
+    rows: list[int] = []
     while len(rows) < count:
         rows += [
             row for row in runner.collect(program, count - len(rows), 0.6 * program.scale**2) if row < size

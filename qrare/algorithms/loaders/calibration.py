@@ -25,7 +25,7 @@ from qrare.backends import aer
 from qrare.backends.destinations import AER, Backend
 from qrare.backends.program import Program
 from qrare.circuits import prepare
-from qrare.errors import MAX_SHOTS, BackendError, InputError
+from qrare.errors import MAX_SHOTS, InputError
 from qrare.models.distribution import Distribution
 
 _LOGIT = 12.0
@@ -67,7 +67,7 @@ class Calibration(Printable):
 
 
 class _Space:
-    """The optimiser's vector: each parameter from 0 to 1 between its bounds, on a log scale if positive; then logits."""
+    """The optimiser's vector: each parameter scaled to [0, 1], in logarithms if positive; then logits."""
 
     def __init__(self, start: Mixture, param_bounds: Any) -> None:
         self._start, ranges = start, []
@@ -258,8 +258,8 @@ class _Fit:
             law = np.bincount(list(codes) or [0], list(codes.values()) or [0.0], len(self._observed))
         self.runs += 1
         if not law.any() and self.runs == 1:
-            raise BackendError(
-                f"No shot was accepted at the initial params, whose acceptance is {loader._success:.2g}. Give more shots."
+            raise InputError(
+                f"No shot was accepted at the initial params (chance {loader._success:.2g}). Give more shots."
             )
         roots = np.sqrt(law / law.sum()) if law.any() else None
         found = (

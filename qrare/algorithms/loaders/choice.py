@@ -1,4 +1,4 @@
-"""``load_distribution`` and ``load_mixture``: check the request, and build the loader that was asked for or is cheapest."""
+"""Check a request, and build the loader that was asked for or is cheapest."""
 
 from __future__ import annotations
 
@@ -84,7 +84,7 @@ class Recipe:
                 f"This loader would be accepted with probability {success:.2g}, under the limit of {_LEAST_SUCCESS:g}: "
                 f"the density is narrow, or far off centre. Use method={better}, or narrower bounds."
             )
-        return Boost.of(self.amplify, loading, earlier and earlier._boost)
+        return Boost.of(self.amplify, loading, None if earlier is None else earlier._boost)
 
     def _finished(self, mixture: Mixture, loading: Loading) -> Loader:
         return Loader(mixture, loading, self._boost(loading), self, self.single)

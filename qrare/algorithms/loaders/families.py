@@ -195,7 +195,12 @@ class Mixture:
                 f"Each of components must be a pair of family and params, not as in {shown(components)}."
             )
         shares = shares / shares.max()
-        return cls(grid, tuple(component(*pair, grid) for pair in pairs), shares / shares.sum(), power)
+        return cls(
+            grid,
+            tuple(component(family, params, grid) for family, params in pairs),
+            shares / shares.sum(),
+            power,
+        )
 
     def exponent(self, part: Component, x: Floats) -> Floats:
         """``sum_k c_k F_k``."""

@@ -23,7 +23,7 @@ def assemble(design: Design) -> tuple[ProjectedUnitary, Parts]:
     paper = design.method == "paper"
     sampler = paper_sampler(problem.source) if paper else problem.source.sampler
     drawn = sampler if problem.drawn is problem.source else problem.drawn.sampler
-    parts: Parts = {"sampler": sampler} | ({} if drawn is sampler else {"draw_from": drawn})
+    parts: Parts = {"sampler": sampler} if drawn is sampler else {"sampler": sampler, "draw_from": drawn}
     if circle is None:
         block = parts["block_encoding"] = block_encoding(sampler, hermitian=paper)
     else:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -130,8 +129,8 @@ def _votes(state: ProjectedUnitary, most: float, least: float, risk: float) -> I
     """
     if (rule := _majority(most, least, risk)) is not None:
         yield _Vote(1, *rule, state, True)
-    edges = (float(frequency(math.sqrt(acceptance))) for acceptance in (most, least))
-    bands = certified.Bands(*edges, floor=0.5)
+    passing, stopping = frequency(np.sqrt([most, least])).tolist()
+    bands = certified.Bands(passing, stopping, floor=0.5)
     for tolerance in (0.2, 0.03) if bands.stopping - bands.passing > 20 / MAX_SOLVED_DEGREE else ():
         step = certified.certify(bands, tolerance)
         if (rule := _majority(step.stop**2, step.low**2, risk)) is not None:

@@ -83,7 +83,11 @@ class Design:
     def _passed(self) -> list[Floats] | None:
         """The mass of each level that each stage lets through."""
         spectrum = self.spectrum
-        return spectrum and [spectrum.mass * net**2 for net in self.responses(spectrum.surprisal)]
+        return (
+            None
+            if spectrum is None
+            else [spectrum.mass * net**2 for net in self.responses(spectrum.surprisal)]
+        )
 
     @cached_property
     def success(self) -> float | None:

@@ -55,7 +55,7 @@ def _scored(
     elif problem.degree is not None:
         degrees = [problem.degree]
     else:
-        degrees = sorted({2 * round(half) for half in np.geomspace(1, 1000, 32)})  # type: ignore[assignment]
+        degrees = sorted({2 * round(half) for half in np.geomspace(1, 1000, 32)})
     loss_per_gate = readout = None
     for degree in degrees:
         found = design(replace(problem, degree=degree), method)

@@ -69,7 +69,8 @@ def _draw(
     accuracy: dict[str, float],
 ) -> Draws:
     """Make copies of the source's state and step each, until there are enough; or else recover."""
-    before, codes, failures = runner.spent(), [], 0  # type: tuple[int, int, int], list[int], int
+    before, failures = runner.spent(), 0
+    codes: list[int] = []
     best: tuple[float, str, StationaryState] | None = None
     for route, start, guess in _guesses(len(walk.stationary), known) if source else ():
         state = prepare_stationary(source, start=start, min_overlap=guess, **accuracy)

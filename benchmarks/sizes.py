@@ -1,0 +1,72 @@
+"""How time and memory grow with long paths and large files."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import qrare
+from benchmarks.tools import cell, isolated, spec, table, timed
+from qrare.errors import MAX_FILE_BYTES, LimitError
+
+WORDS = np.array(["sun", "rain", "fog", "snow"])
+
+
+def planning(length: int) -> float:
+    qrare.plan(qrare.perturbed_coin(0.1).paths(4, 0), rarity=2.2)
+    return timed(lambda: qrare.plan(qrare.perturbed_coin(0.1).paths(length, 0), rarity=2.2))[0]
+
+
+def month() -> float:
+    paths = spec("weather")["source"].process.paths(30, "sun")
+    return timed(lambda: qrare.plan(paths, threshold=1e-18).resources("fake_marrakesh"))[0]
+
+
+def loading(path: Path, options: dict) -> float:
+    logging.disable()
+    return timed(lambda: qrare.load(path, **options), 2)[0]
+
+
+def refusal(path: Path, options: dict) -> float:
+    def attempt() -> None:
+        with contextlib.suppress(LimitError):
+            qrare.load(path, **options)
+            raise AssertionError(f"{path.name} was not refused")
+
+    return timed(attempt)[0]
+
+
+def measure() -> str:
+    (short, _), (long, memory) = (isolated(planning, length) for length in (100, 1000))
+    rows = [("plan the coin, L=100 and 1,000", short, long, long / short, memory)]
+    with tempfile.TemporaryDirectory() as folder:
+        path, rng = Path(folder) / "data.txt", np.random.default_rng(0)
+        for label, options in (("CSV column", {"column": "state"}), ("FASTA", {}), ("text", {})):
+            found = []
+            for size in (10**6, 10**7):
+                codes = rng.integers(4, size=size)
+                letters = np.frombuffer(b"ACGT", np.uint8)[codes].tobytes().decode()
+                texts = {"FASTA": ">one\n" + letters, "text": letters}
+                path.write_text(
+                    texts.get(label)
+                    or "id,state\n" + "".join(f"7,{word}\n" for word in WORDS[codes].tolist())
+                )
+                found.append(isolated(loading, path, options))
+            (small, _), (large, memory) = found
+            rows.append((f"fit a {label} file, 1e6 and 1e7 symbols", small, large, large / small, memory))
+        slowest = isolated(refusal, path, {"order": 15})[0]
+        path.write_text("state\n" + "".join(f"s{i}\n" for i in range(10**7)))
+        slowest = max(slowest, isolated(refusal, path, {"column": "state"})[0])
+        with path.open("wb") as stream:
+            stream.truncate(MAX_FILE_BYTES + 1)
+        slowest = max(slowest, isolated(refusal, path, {})[0])
+    seconds, memory = isolated(month)
+    return (
+        f"{table(('', 's, small', 's, large', 'ratio', 'peak MB'), rows)}\n\nFiles past the limits on order, states and "
+        f"size are refused within {cell(slowest)} s. Planning 30 days of weather at threshold 1e-18 and counting it for "
+        f"FakeMarrakesh takes {cell(seconds)} s and {cell(memory)} MB."
+    )
