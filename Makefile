@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint bench
+.PHONY: demo test quick lint bench notebooks
 
 demo: .venv/.run
 	$(BIN)/qrare demo
@@ -20,6 +20,9 @@ lint: .venv/.test
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+notebooks: .venv/.test
+	$(BIN)/jupyter execute --inplace --NbClientApp.log_level=WARN notebooks/*.ipynb
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qrare needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -46,4 +46,5 @@ def measure() -> str:
         "s, `transpile`",
         "times faster",
     )
-    return f"{table(header, rows)}\n\n{table(('`resources`', 's at degree 100', 's at 1e8', 'ratio', 'peak MB'), counts)}"
+    counted = table(("`resources`", "s at degree 100", "s at 1e8", "ratio", "peak MB"), counts)
+    return f"{table(header, rows)}\n\n{counted}"

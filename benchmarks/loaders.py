@@ -32,7 +32,7 @@ def measure() -> str:
     return (
         f"{table(('qubits', '`StatePreparation`', '`auto`', 'its choice', 'times fewer', '`medl`'), rows)}\n\n"
         f"The 4 x 4 game reaches a gap of {game.gap:.3f} in {game.rounds} rounds and {cell(seconds)} s on Aer. At the "
-        f"paper's constants it would take {counts.rounds} rounds ({counts.rounds_with_sampler_error:,} with the sampler's "
-        f"error counted). In the last, one shot of estimation has {counts.estimation.two_qubit_gates:,} CX and one of "
-        f"sampling {counts.sampling.two_qubit_gates:,}, at degree {counts.degree:,}."
+        f"paper's constants it would take {counts.rounds} rounds ({counts.rounds_with_sampler_error:,} with the "
+        f"sampler's error counted). In the last, one shot of estimation has {counts.estimation.two_qubit_gates:,} "
+        f"CX and one of sampling {counts.sampling.two_qubit_gates:,}, at degree {counts.degree:,}."
     )

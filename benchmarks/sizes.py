@@ -28,7 +28,7 @@ def month() -> float:
 
 def loading(path: Path, options: dict) -> float:
     logging.disable()
-    return timed(lambda: qrare.load(path, **options), 2)[0]
+    return timed(lambda: qrare.load(path, **options), 3)[0]
 
 
 def refusal(path: Path, options: dict) -> float:
@@ -57,7 +57,7 @@ def measure() -> str:
                 )
                 found.append(isolated(loading, path, options))
             (small, _), (large, memory) = found
-            rows.append((f"fit a {label} file, 1e6 and 1e7 symbols", small, large, large / small, memory))
+            rows.append((f"fit 1e6 and 1e7 symbols, {label}", small, large, large / small, memory))
         slowest = isolated(refusal, path, {"order": 15})[0]
         path.write_text("state\n" + "".join(f"s{i}\n" for i in range(10**7)))
         slowest = max(slowest, isolated(refusal, path, {"column": "state"})[0])
@@ -66,7 +66,8 @@ def measure() -> str:
         slowest = max(slowest, isolated(refusal, path, {})[0])
     seconds, memory = isolated(month)
     return (
-        f"{table(('', 's, small', 's, large', 'ratio', 'peak MB'), rows)}\n\nFiles past the limits on order, states and "
-        f"size are refused within {cell(slowest)} s. Planning 30 days of weather at threshold 1e-18 and counting it for "
-        f"FakeMarrakesh takes {cell(seconds)} s and {cell(memory)} MB."
+        f"{table(('', 's, small', 's, large', 'ratio', 'peak MB'), rows)}\n\n"
+        f"Files past the limits on order, states and size are refused within {cell(slowest)} s. Planning 30 "
+        f"days of weather at threshold 1e-18 and counting it for FakeMarrakesh takes {cell(seconds)} s and "
+        f"{cell(memory)} MB."
     )

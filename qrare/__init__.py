@@ -48,7 +48,7 @@ _HOMES = {
     "sample_classically": "algorithms.rare.classical",
     "sweep": "sweeps.running",
 }
-_PACKAGES = ("algorithms", "circuits", "models", "plots", "qsp")
+_PACKAGES = ("algorithms", "circuits", "errors", "models", "plots", "qsp")
 
 __all__ = [
     "Distribution",

@@ -1,5 +1,15 @@
 """The exceptions that qrare raises on purpose, and the limits behind some of them."""
 
+__all__ = [
+    "BackendError",
+    "InputError",
+    "JobTimeoutError",
+    "LimitError",
+    "QrareError",
+    "QrareWarning",
+    "SolverError",
+]
+
 MAX_FILE_BYTES = 1 << 28
 """Largest data file that is read."""
 MAX_QASM_BYTES = 1 << 24

@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Operation
 from qiskit.circuit.library import HGate, RZGate, UnitaryGate, XGate
 
+from qrare.backends import merging
 from qrare.backends.lowering import Lowering
 from qrare.backends.pieces import Mirror, Op, Piece, Slot
 from qrare.backends.tape import Entry, Recorder, Run, Tape, unroll
@@ -146,7 +147,16 @@ def _finish(ops: list[Op]) -> Run:
                 part,
             )
     flush(list(flipped), ops[-1].part if ops else "")
-    return run
+    return [entry for group in merging.groups(run) for entry in _merged(group)]
+
+
+def _merged(group: Run) -> Run:
+    if sum(entry.name == "multiplexer" for entry in group) < 2:
+        return group
+    matrices, qubits = merging.product(group)
+    gate = _AerGate("multiplexer", len(qubits), list(matrices))
+    gate = gate if len(matrices) > 1 else UnitaryGate(matrices[0], check_input=False)
+    return [Entry(gate.name, qubits, gate, group[0].part)]
 
 
 def native_tape(circuit: QuantumCircuit) -> Tape:

@@ -45,6 +45,7 @@ class Program(Printable):
     """
 
     _names: names.Names = names.INTEGERS
+    _success: float | None = None
 
     def __init__(
         self, circuit: QuantumCircuit, *, outcome: Iterable[int], herald: Iterable[int] = ()
@@ -70,6 +71,11 @@ class Program(Printable):
     def signal_calls(self) -> int:
         """Steps of the surprisal filter in one shot."""
         return self._calls[1]
+
+    @property
+    def success(self) -> float | None:
+        """The predicted chance that a shot is accepted, where it is known."""
+        return self._success if self.herald_qubits else 1.0
 
     def circuit(self, measure: bool = True) -> QuantumCircuit:
         """The circuit, with classical registers ``outcome`` and ``herald`` unless ``measure`` is false."""
@@ -111,7 +117,7 @@ class Program(Printable):
             self._measured,
             queries=self.queries,
             signal_calls=self.signal_calls,
-            success=self._success,
+            success=self.success,
             fault_tolerant=cost,
         )
 
@@ -174,11 +180,6 @@ class Program(Printable):
         return submission.submit(self, self._resolve(backend, options), shots, _checks.flag("force", force))
 
     # What an algorithm may know of its program.
-
-    @property
-    def _success(self) -> float | None:
-        """The predicted acceptance."""
-        return None if self.herald_qubits else 1.0
 
     def _reference(self, codes: Iterable[int] | None) -> Reference | None:
         """What is known of these codes or, for ``None``, of all codes if they are few."""

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 
 from qrare.errors import InputError
 from qrare.io.cells import is_number
@@ -20,12 +22,16 @@ _CHUNK = 1 << 20
 
 def lines_of(text: str) -> Iterator[str]:
     """Lines with their ends, a chunk at a time. A Markdown fence reads as a blank line."""
-    begin = 0
-    while begin < len(text):
-        end = text.find("\n", begin + _CHUNK) % (len(text) + 1)
-        for line in text[begin:end].split("\n"):
-            yield "\n" if line.startswith("```") else line + "\n"
-        begin = end + 1
+
+    def chunks() -> Iterator[io.StringIO]:
+        begin = 0
+        while begin < len(text):
+            end = text.find("\n", begin + _CHUNK) % (len(text) + 1)
+            chunk = text[begin:end] + "\n"
+            yield io.StringIO(re.sub(r"(?m)^```.*", "", chunk) if "```" in chunk else chunk)
+            begin = end + 1
+
+    return chain.from_iterable(chunks())
 
 
 def described(delimiter: str) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -87,6 +87,6 @@ def _sequences(text: str, words: bool, wrap: int | None, notes: list[str]) -> It
 
 
 def _batches(sequences: Iterator[Iterable[str | None]]) -> Iterator[list[str | None]]:
-    symbols = (symbol for sequence in sequences for symbol in sequence)
-    while batch := list(islice(symbols, 1 << 18)):
+    symbols = chain.from_iterable(sequences)
+    while batch := list(islice(symbols, 1 << 14)):
         yield batch

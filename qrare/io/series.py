@@ -19,7 +19,7 @@ from qrare.models.chain import MarkovChain
 from qrare.models.counting import BREAK, Codes, Encoder
 from qrare.models.labels import Label
 
-_CHUNK = 1 << 16
+_CHUNK = 1 << 9  # rows; if many more are alive at once, collecting garbage takes most of the time
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def spelled_once(encoder: Encoder, notes: list[str], header: bool = False) -> tu
     With ``header``, words at the top that never occur again are titles and not states.
     """
     codes, raw = encoder.finish()
-    counts = np.bincount(codes[codes != BREAK], minlength=len(raw))
+    counts = counting.count_transitions(codes, len(raw), 0)[0].astype(int)
     if header:
         titles, keys = 0, Counter(map(cell.key, raw))
         for code in codes[: max(0, min(4, len(codes) - 3))].tolist():
@@ -102,8 +102,11 @@ def from_column(table: Table, index: int, group: int | None, fit: Fit) -> tuple[
         if fit.bins is None:
             encoder.extend(values)
         else:
-            mark = mark or cell.decimal_mark(values, table.delimiter, table.name)
-            found = cell.numbers(values, mark, lambda i, at=lines: f"Line {at[i]} of {table.name}", np.nan)  # type: ignore[misc]
+            if mark is None and any("." in value or "," in value for value in values):
+                mark = cell.decimal_mark(values, table.delimiter, table.name)
+            found = cell.numbers(
+                values, mark or ".", lambda i, at=lines: f"Line {at[i]} of {table.name}", np.nan
+            )  # type: ignore[misc]
             encoder.extend(np.where(np.isnan(found), "", np.searchsorted(fit.bins, found).astype(str)))
         if group is not None:
             keys = [cells[group].strip() for _, cells in chunk]

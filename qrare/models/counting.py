@@ -16,7 +16,7 @@ from qrare.models.labels import Label, clean_label
 Codes = NDArray[np.int16]
 BREAK = -1
 """The code that no transition crosses: a missing value or the end of a sequence."""
-_CHUNK = 1 << 20
+_CHUNK = 1 << 16
 
 
 def check_size(states: int, order: int) -> None:
@@ -58,7 +58,7 @@ class Encoder:
             chunk = symbols[begin : begin + _CHUNK]
             chunk = chunk.tolist() if isinstance(chunk, np.ndarray) else chunk
             try:
-                codes = {symbol: self._code(symbol) for symbol in set(chunk)}
+                codes = {symbol: self._codes.get(symbol) or self._code(symbol) for symbol in set(chunk)}
             except TypeError:
                 raise InputError(f"A sequence must hold single states, not {shown(chunk[0])}.") from None
             self._pieces.append(np.fromiter(map(codes.__getitem__, chunk), np.int16, len(chunk)))

@@ -15,7 +15,7 @@ from qrare.errors import InputError, LimitError
 from qrare.models.chain import MarkovChain
 from qrare.models.standard import perron_chain
 
-__all__ = ["Scaling", "power_law_scaling", "process_scaling", "tilted_chain"]
+__all__ = ["power_law_scaling", "process_scaling", "tilted_chain"]
 
 _MOST_ROWS = 1024
 

@@ -106,7 +106,7 @@ def test_samples_follow_the_softmax(matrix, weights, options):
     found = sample_gibbs(matrix, weights, 3000, seed=1, **options)
     assert len(found.samples) == 3000
     assert_drawn_from(Counter(found.samples.tolist()), dict(enumerate(softmax(matrix @ weights))))
-    assert found.tv_bound < 0.01
+    assert found.tvd_bound < 0.01
 
 
 def test_few_samples_of_many_rows_are_amplified():

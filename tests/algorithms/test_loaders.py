@@ -29,8 +29,8 @@ def normals(bits, bounds, components, weights):
 def from_gates(loader, joint=None):
     """The acceptance and the accepted law, which must be what the loader predicts."""
     if joint is None:
-        joint = joint_law(loader.circuit(measure=False), loader.data_qubits, loader.flag_qubits)
-    assert joint == pytest.approx(loader.success_probability * loader.probabilities, abs=1e-9)
+        joint = joint_law(loader.circuit(measure=False), loader.outcome_qubits, loader.herald_qubits)
+    assert joint == pytest.approx(loader.success * loader.probabilities, abs=1e-9)
     return joint.sum(), joint / joint.sum()
 
 
@@ -50,7 +50,7 @@ def test_maximum_entropy_loader_and_rebinding():
     assert distance(law, on_grid(4, (0, 15), (1, stats.norm(5, 4)))) < 1e-4
     rebound = loader.bind({"mean": 10, "variance": 36})
     circuit = loader.template.circuit(measure=False).assign_parameters(rebound.parameter_values)
-    success, law = from_gates(rebound, joint_law(circuit, loader.data_qubits, loader.flag_qubits))
+    success, law = from_gates(rebound, joint_law(circuit, loader.outcome_qubits, loader.herald_qubits))
     assert (success, law[0]) == pytest.approx((0.4660, 0.02124), abs=5e-5)
 
 
@@ -226,7 +226,7 @@ def test_the_mixer_is_a_source_with_its_flags_honoured():
     loader = load_mixture(
         TWO, TWO_WEIGHTS, 5, (-5.5, 25.5), method="medl", budget=11, ripple=1e-6, constraints="table"
     )
-    assert loader.success_probability == pytest.approx(0.01675, abs=1e-5)
+    assert loader.success == pytest.approx(0.01675, abs=1e-5)
     assert qrare.plan(loader, threshold=0.0035, method="amplitude").predict().rare_mass == pytest.approx(
         0.0073855, abs=1e-6
     )

@@ -44,12 +44,12 @@ def herald_and_overlap(program, target):
 )
 def test_resampling_reaches_the_overlap_with_certainty(overlap, norm, queries):
     program = rejection.resample(oracle(P), range(3), P, P[::-1], overlap=overlap)
-    assert (program.plan.norm, program.plan.min_overlap) == pytest.approx((norm, 0.125982), abs=1e-6)
-    assert program.queries == program.plan.queries == queries
+    assert (program.filling.norm, program.filling.min_overlap) == pytest.approx((norm, 0.125982), abs=1e-6)
+    assert program.queries == program.filling.queries == queries
     assert herald_and_overlap(program, P[::-1]) == pytest.approx(
-        (1, max(overlap, program.plan.min_overlap)), abs=1e-9
+        (1, max(overlap, program.filling.min_overlap)), abs=1e-9
     )
-    assert overlap < 1 or program.plan.scale == pytest.approx(0.934279, abs=1e-6)
+    assert overlap < 1 or program.filling.scale == pytest.approx(0.934279, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_single_copy_as_one_circuit():
     program = rejection.resample_single_copy(
         reflection, range(3), 2.0 ** np.arange(8), 1 / 128, state=oracle(P)
     )
-    assert program.reflections == 17
+    assert program.queries == 17
     assert herald_and_overlap(program, P[::-1]) == pytest.approx((0.991942, 1), abs=1e-6)
 
 
@@ -134,14 +134,14 @@ def test_hidden_shift(make, table, queries, chance):
     program = rejection.hidden_shift(table, make(table, 11))
     success, law = accepted(program)
     assert program.queries == queries
-    assert (success, law[11], program.success_probability) == pytest.approx((1, chance, chance))
+    assert (success, law[11], program.shift_probability) == pytest.approx((1, chance, chance))
 
 
 def test_boosting():
     program = rejection.hidden_shift(CUBIC, rejection.shifted_oracle(CUBIC, 11), boost_failure=0.01)
-    found = joint_law(program.circuit(measure=False), program.shift_qubits)[11]
+    found = joint_law(program.circuit(measure=False), program.outcome_qubits)[11]
     assert (program.queries, program.num_qubits) == (50, 10)
-    assert (found, program.success_probability) == pytest.approx((0.999375, 0.999375), abs=1e-6)
+    assert (found, program.shift_probability) == pytest.approx((0.999375, 0.999375), abs=1e-6)
 
 
 def test_shallow_boosting():

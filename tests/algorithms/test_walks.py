@@ -57,7 +57,7 @@ def test_the_walk_encodes_the_discriminant():
 )
 def test_reflection_sizes(size, method, qubits, calls):
     reflection = walks.stationary_reflection(birth_death(size), method=method)
-    assert (reflection.num_qubits, reflection.walk_calls) == (qubits, calls)
+    assert (reflection.num_qubits, reflection.queries) == (qubits, calls)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_reflection_of_the_uniform_state(size, method, angle):
 )
 def test_measuring_the_uniform_state(options, chance):
     program = walks.measure_stationary(birth_death(4), **options)
-    assert (accepted(program)[0], program.herald_probability) == pytest.approx((chance, chance), abs=1e-6)
+    assert (accepted(program)[0], program.success) == pytest.approx((chance, chance), abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -95,8 +95,8 @@ def test_measuring_the_uniform_state(options, chance):
 )
 def test_preparation(start, floor, degree, length, chance, infidelity):
     state = walks.prepare_stationary(birth_death(8), start=start, min_overlap=floor)
-    assert (state.degree, state.length, state.walk_calls) == (degree, length, degree * length)
-    for found in (heralded(state, law(8)), (state.herald_probability, state.infidelity)):
+    assert (state.degree, state.length, state.queries) == (degree, length, degree * length)
+    for found in (heralded(state, law(8)), (state.success, state.infidelity)):
         assert found == (pytest.approx(chance, abs=1e-6), pytest.approx(infidelity, rel=1e-3))
 
 
@@ -125,8 +125,8 @@ def test_a_preparation_compiles_and_runs_with_labels():
 def test_annealing_steps(index, calls, chance):
     step = walks.step_stationary(ANNEALED[index], ANNEALED[index + 1], min_overlap=0.85)
     found, infidelity = heralded(step, GIBBS[index + 1])
-    assert (step.length, step.walk_calls, found) == (3, calls, pytest.approx(chance, abs=1e-6))
-    assert step.herald_probability == pytest.approx(found, abs=1e-3)
+    assert (step.length, step.queries, found) == (3, calls, pytest.approx(chance, abs=1e-6))
+    assert step.success == pytest.approx(found, abs=1e-3)
     assert infidelity < 2e-6
 
 
@@ -151,7 +151,7 @@ def test_a_chain_may_depend_on_earlier_samples():
 def test_the_combined_strategy():
     result = walks.sample_stationary(birth_death(8), [0, 1], samples=2000, seed=1)
     assert_drawn_from(Counter(result.samples), dict(enumerate(law(8))))
-    assert result.program.walk_calls < walks.prepare_stationary(birth_death(8)).walk_calls
+    assert result.program.queries < walks.prepare_stationary(birth_death(8)).queries
 
 
 @pytest.mark.parametrize("prepared", [False, True])

@@ -65,8 +65,6 @@ class GibbsCircuit(Program):
     """Accepted shots are rows drawn from ``softmax(B z)``, if no bound is under its row's value.
 
     Attributes:
-        row_qubits: The outcome.
-        ancilla_qubits: The herald.
         degree: Of the exponential.
         scale: Its height. One try is accepted with ``scale^2 sum(exp(B z)) / sum(exp(bounds))``.
     """
@@ -82,7 +80,6 @@ class GibbsCircuit(Program):
         else:
             super().__init__(scores.spread(blank(row=len(scores.rows)), softmax(bounds)), outcome=scores.rows)
         self._names = names.of_labels(range(len(bounds)))
-        self.row_qubits, self.ancilla_qubits = self.outcome_qubits, self.herald_qubits
 
     def _view(self) -> View:
         return View("Gibbs sampler", [*self._facts(), ("degree", self.degree), ("scale", self.scale)])
@@ -96,9 +93,9 @@ class GibbsSamples(Printable):
         samples: As many as were asked for.
         frequencies: Their share in each row.
         bounds: The guess that they were drawn from.
-        acceptance_rate: Of the sampling circuit.
+        acceptance: Of the sampling circuit.
         shots: Of that circuit.
-        tv_bound: On the TVD from ``softmax(B z)``, if the bounds hold.
+        tvd_bound: On the TVD from ``softmax(B z)``, if the bounds hold.
         queries: Over all shots, those for the bounds included.
         program: The sampling circuit.
     """
@@ -106,9 +103,9 @@ class GibbsSamples(Printable):
     samples: np.ndarray
     frequencies: Floats
     bounds: Floats
-    acceptance_rate: float
+    acceptance: float
     shots: int
-    tv_bound: float
+    tvd_bound: float
     queries: int
     program: GibbsCircuit
 
@@ -119,7 +116,7 @@ class GibbsSamples(Printable):
     def _view(self) -> View:
         facts = [
             (name.replace("_", " "), getattr(self, name))
-            for name in ("shots", "acceptance_rate", "tv_bound", "queries")
+            for name in ("shots", "acceptance", "tvd_bound", "queries")
         ]
         rows = list(zip(range(len(self.bounds)), self.frequencies.tolist(), self.bounds.tolist()))
         return View("Gibbs samples", facts, [Table(("row", "frequency", "bound"), rows)])

@@ -259,7 +259,7 @@ class _Fit:
         self.runs += 1
         if not law.any() and self.runs == 1:
             raise InputError(
-                f"No shot was accepted at the initial params (chance {loader._success:.2g}). Give more shots."
+                f"No shot was accepted at the initial params (chance {loader.success:.2g}). Give more shots."
             )
         roots = np.sqrt(law / law.sum()) if law.any() else None
         found = (

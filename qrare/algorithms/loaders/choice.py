@@ -97,7 +97,7 @@ class Recipe:
         def consider(loading: Loading) -> None:
             nonlocal best, least
             found = self._finished(mixture, loading)
-            if (cost := two_qubit_gates(found._circuit) / found.success_probability) <= least:
+            if (cost := two_qubit_gates(found._circuit) / (found.success or 1.0)) <= least:
                 best, least = found, cost
 
         with contextlib.suppress(LimitError):

@@ -79,12 +79,9 @@ class Loader(Program):
         method: How it loads.
         grid: The points, which are the labels of its outcomes.
         probabilities: The predicted law of accepted shots, from the actual polynomial.
-        success_probability: The predicted acceptance.
         degree: Of its polynomial, or 0.
         rounds: Of amplification.
-        data_qubits: The outcome.
         latent_qubits: Choose a mixture's component.
-        flag_qubits: The herald.
         params: Of the law, or of each component of a mixture.
         weights: Of the components.
     """
@@ -110,8 +107,7 @@ class Loader(Program):
         )
         self.method, self.degree, self.rounds = loading.method, loading.degree, boost.amplification.calls // 2
         self.grid, self.probabilities = grid.points, loading.joint / loading.joint.sum()
-        self.success_probability = boost.success(loading)
-        self.data_qubits, self.flag_qubits = self.outcome_qubits, self.herald_qubits
+        self._success = boost.success(loading)
         self.latent_qubits, self.weights = tuple(loading.latent), mixture.weights
         self.params = mixture.components[0].params if single else [part.params for part in mixture.components]
 
@@ -130,10 +126,6 @@ class Loader(Program):
         )
         return self._rebuild(replace(found, power=self._mixture.power), self)
 
-    @property
-    def _success(self) -> float:
-        return self.success_probability
-
     def _sampler(self) -> SamplerCircuit:
         if self._mixture.power == 1:
             raise InputError(
@@ -146,7 +138,7 @@ class Loader(Program):
         facts += [
             ("degree", self.degree),
             ("rounds", self.rounds),
-            ("predicted acceptance", self.success_probability),
+            ("predicted acceptance", self.success),
         ]
         return View("Loader", facts)
 

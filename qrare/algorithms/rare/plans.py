@@ -60,7 +60,7 @@ class Plan(Program):
         self._design = design
         state, self.parts = assemble(design)
         super().__init__(state._circuit, outcome=state.outcome_qubits, herald=state.herald_qubits)
-        self._names = design.problem.source.names
+        self._names, self._success = design.problem.source.names, design.success
         self.log_threshold = -design.problem.cut
         self.threshold = math.exp(self.log_threshold)
         self.method = design.method
@@ -77,10 +77,6 @@ class Plan(Program):
     def _prediction(self) -> Prediction:
         return predict(self._design)
 
-    @property
-    def _success(self) -> float | None:
-        return self._design.success
-
     @cached_property
     def _two_qubit_gates(self) -> int | None:
         try:
@@ -90,7 +86,7 @@ class Plan(Program):
 
     def _costs(self) -> dict[str, Any]:
         """For each accepted shot or, where the acceptance is not known, for each shot."""
-        share, gates = max(self._success or 1.0, 1e-300), self._two_qubit_gates
+        share, gates = max(self.success or 1.0, 1e-300), self._two_qubit_gates
         return {
             "degree": self.degree,
             "queries": self.queries / share,
@@ -176,7 +172,7 @@ class Plan(Program):
             for method, costs in self._alternatives.items()
         ]
         header = [
-            "per accepted shot" if self._success else "per shot",
+            "per accepted shot" if self.success else "per shot",
             "degree",
             "queries",
             "signal calls",

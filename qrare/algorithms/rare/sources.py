@@ -47,7 +47,7 @@ class Source:
         elif isinstance(source, Distribution):
             self.model, self.names = source, names.of_labels(source.labels)
         elif isinstance(source, Program):
-            self.sampler, self.names, self.stated_herald = source._sampler(), source._names, source._success
+            self.sampler, self.names, self.stated_herald = source._sampler(), source._names, source.success
         elif isinstance(source, QuantumCircuit):
             self.sampler = SamplerCircuit(source, outcome=outcome)
         elif isinstance(source, SamplerCircuit | ProjectedUnitary):

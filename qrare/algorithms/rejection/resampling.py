@@ -27,20 +27,15 @@ class Resampled(Program):
     """The resampled state. Without noise its herald is certain. ``qrare.plan`` takes it as a source.
 
     Attributes:
-        coin_qubit: The herald.
-        plan: What ``water_fill`` gave.
+        filling: What ``water_fill`` gave.
     """
 
-    def __init__(self, state: ProjectedUnitary, plan: Filling) -> None:
+    def __init__(self, state: ProjectedUnitary, filling: Filling) -> None:
         super().__init__(state._circuit, outcome=state.outcome_qubits, herald=state.herald_qubits)
-        self.coin_qubit, self.plan = state.herald_qubits[0], plan
-
-    @property
-    def _success(self) -> float:
-        return 1.0
+        self.filling, self._success = filling, 1.0
 
     def _view(self) -> View:
-        return View("Resampled state", [*self._facts(), ("overlap with the target", self.plan.overlap)])
+        return View("Resampled state", [*self._facts(), ("overlap with the target", self.filling.overlap)])
 
 
 def resample(

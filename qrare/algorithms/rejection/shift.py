@@ -35,23 +35,20 @@ class HiddenShift(Program):
     """Its outcome is the shift.
 
     Attributes:
-        shift_qubits: The outcome.
-        success_probability: The predicted chance that a shot gives the shift.
-        max_success: The most that can be had without boosting: the share of Fourier terms that are not zero.
+        shift_probability: The predicted chance that a shot gives the shift.
+        max_shift_probability: The most that can be had without boosting: the share of Fourier terms that are not zero.
     """
 
     def __init__(
         self, circuit: QuantumCircuit, bits: int, herald: list[int], success: float, most: float
     ) -> None:
         super().__init__(circuit, outcome=range(bits), herald=herald)
-        self.shift_qubits, self.success_probability, self.max_success = self.outcome_qubits, success, most
-
-    @property
-    def _success(self) -> float:
-        return 1.0
+        self.shift_probability, self.max_shift_probability, self._success = success, most, 1.0
 
     def _view(self) -> View:
-        return View("Hidden shift", [*self._facts(), ("predicted success", self.success_probability)])
+        return View(
+            "Hidden shift", [*self._facts(), ("predicted chance of the shift", self.shift_probability)]
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -195,10 +192,10 @@ def find_shift(
         seed: Makes a simulation repeatable.
     """
     problem, program = _Problem(truth_table, oracle), hidden_shift(truth_table, oracle)
-    risk = (1 - _checks.number("confidence", confidence, 0, 1)) * program.success_probability
+    risk = (1 - _checks.number("confidence", confidence, 0, 1)) * program.shift_probability
     points = 1 if problem.influence == 1 else math.ceil(math.log(risk) / math.log1p(-problem.influence))
     compare, runner = problem.comparison(), Runner(backend, seed, 2 * problem.bits + 1)
-    tries = math.ceil(40 / program.success_probability)
+    tries = math.ceil(40 / program.shift_probability)
     for attempt in range(1, tries + 1):
         [candidate] = runner.collect(program, 1, 1.0)
         circuit = QuantumCircuit(compare.num_qubits)

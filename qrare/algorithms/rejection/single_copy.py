@@ -10,7 +10,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qrare import _checks
-from qrare._display import View
 from qrare.algorithms.running import check_calls
 from qrare.backends.program import Program
 from qrare.circuits.foreign import require_unitary, unitary_part
@@ -23,24 +22,6 @@ from qrare.qsp.amplification import Amplification
 
 Reflector = Callable[[float], QuantumCircuit]
 _ADAPTIVE_SCALE, _GROWTH = math.sqrt(3) / 2, 8 / 7
-
-
-class SingleCopy(Program):
-    """An accepted shot holds exactly the target state.
-
-    Attributes:
-        coin_qubit: The last of the reflection's qubits.
-        reflections: Calls of the reflection, which are its queries.
-    """
-
-    def __init__(self, circuit: QuantumCircuit, index: Iterable[int], coin: int) -> None:
-        super().__init__(circuit, outcome=index, herald=range(coin, circuit.num_qubits))
-        self.coin_qubit, self.reflections = coin, self.queries
-
-    def _view(self) -> View:
-        return View(
-            "Single-copy resampling", [("qubits", self.num_qubits), ("reflections", self.reflections)]
-        )
 
 
 class _Builder:
@@ -75,6 +56,9 @@ class _Builder:
             self.circuit.compose(unitary_part(state), range(self.coin), inplace=True)
         self.circuit.compose(self._toss, inplace=True)
 
+    def program(self) -> Program:
+        return Program(self.circuit, outcome=self.index, herald=range(self.coin, self.circuit.num_qubits))
+
     def turn(self, on_coin: float, on_state: float) -> None:
         own = range(self.coin + 1)
         phase_on_zeros(self.circuit, on_coin, [self.coin])
@@ -91,8 +75,10 @@ def resample_single_copy(
     *,
     success: float = 0.99,
     state: QuantumCircuit | None = None,
-) -> SingleCopy:
+) -> Program:
     """Reweight one copy of a state, as one static circuit with fixed-point phases.
+
+    An accepted shot holds exactly the target state. Its queries are the calls of the reflection.
 
     Args:
         reflection: Given an angle, a circuit that puts that phase on the state with a zero coin. The
@@ -109,7 +95,7 @@ def resample_single_copy(
     builder = _Builder(reflection, index_qubits, ratios, 1.0, state)
     for on_coin, on_state in amplification.angles().reshape(-1, 2).tolist():
         builder.turn(on_coin, on_state)
-    return SingleCopy(builder.circuit, builder.index, builder.coin)
+    return builder.program()
 
 
 def single_copy_round(
@@ -119,7 +105,7 @@ def single_copy_round(
     *,
     rounds: int,
     state: QuantumCircuit | None = None,
-) -> SingleCopy:
+) -> Program:
     """One round of the paper's adaptive form, which needs no floor and only reflections by pi.
 
     With ``rounds=0`` it is the first toss of the coin. Otherwise one more herald qubit records that
@@ -133,7 +119,7 @@ def single_copy_round(
         builder.circuit.cx(builder.coin, failed)
     for _ in range(rounds):
         builder.turn(math.pi, math.pi)
-    return SingleCopy(builder.circuit, builder.index, builder.coin)
+    return builder.program()
 
 
 def mean_reflections(acceptance: float) -> float:

@@ -29,10 +29,10 @@ class StationaryState(WalkProgram):
         degree: Walk calls in one filter.
         length: Calls of that filter, by fixed-point amplification.
         infidelity: Of the heralded state, predicted. It exceeds what was asked if ``min_overlap`` was
-            false. After a step or a marking it is ``None``, and ``herald_probability`` is that of ideal reflections.
+            false. After a step or a marking it is ``None``, and ``success`` is that of ideal reflections.
     """
 
-    _title, _shown = "Stationary state", ("degree", "length", "herald_probability", "infidelity")
+    _title, _shown = "Stationary state", ("degree", "length", "success", "infidelity")
 
     def __init__(
         self,
@@ -177,4 +177,4 @@ def _norm(amplitudes: Floats) -> float:
 
 
 def _chance(state: StationaryState | None) -> float:
-    return 1.0 if state is None or state.herald_probability is None else state.herald_probability
+    return 1.0 if state is None or state.success is None else state.success

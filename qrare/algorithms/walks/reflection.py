@@ -104,7 +104,7 @@ class Measurement(WalkProgram):
         leak: As for a reflection.
     """
 
-    _title, _shown = "Measurement of the stationary state", ("leak", "herald_probability")
+    _title, _shown = "Measurement of the stationary state", ("leak", "success")
     leak: float
 
 

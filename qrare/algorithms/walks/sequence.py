@@ -27,7 +27,7 @@ class Draws(Printable):
         samples: States drawn from its stationary law.
         route: What gave them: ``"uniform"``, ``"sample"`` or ``"recovery"``.
         attempts: Shots that were run.
-        walk_calls: Over all those shots.
+        queries: Walk calls, over all those shots.
         recovered: Whether the slow, sure preparation was needed. The first chain of a sequence needs it.
         program: The circuit of that route. It gives further samples or coherent copies.
     """
@@ -35,14 +35,14 @@ class Draws(Printable):
     samples: list[Any]
     route: str
     attempts: int
-    walk_calls: int
+    queries: int
     recovered: bool
     program: StationaryState
 
     def _view(self) -> View:
         facts = [
             (name.replace("_", " "), getattr(self, name))
-            for name in ("route", "attempts", "walk_calls", "recovered")
+            for name in ("route", "attempts", "queries", "recovered")
         ]
         return View(
             "Stationary samples", facts, [Table(("state", "count"), Counter(self.samples).most_common())]
@@ -74,17 +74,17 @@ def _draw(
     best: tuple[float, str, StationaryState] | None = None
     for route, start, guess in _guesses(len(walk.stationary), known) if source else ():
         state = prepare_stationary(source, start=start, min_overlap=guess, **accuracy)
-        program, bits = step(state), len(state.state_qubits)
+        program, bits = step(state), len(state.outcome_qubits)
         later = program.herald_qubits[len(state.herald_qubits) :]
         # Reading the step's herald as part of the outcome tells its failures from the preparation's.
-        both = Program(program._circuit, outcome=program.state_qubits + later, herald=state.herald_qubits)
+        both = Program(program._circuit, outcome=program.outcome_qubits + later, herald=state.herald_qubits)
         copied = runner.draws(both, 2 * copies)
         for code in copied:
             failures = failures + 1 if code >> bits else 0
         found = [code for code in copied if code < len(walk.stationary)]
         codes += found
-        if found and (best is None or len(found) / program.walk_calls > best[0]):
-            best = len(found) / program.walk_calls, route, program
+        if found and (best is None or len(found) / program.queries > best[0]):
+            best = len(found) / program.queries, route, program
         if len(codes) >= copies or failures >= 2 * copies:
             break
     if best is None or len(codes) < copies:

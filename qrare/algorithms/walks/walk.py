@@ -32,35 +32,21 @@ _BALANCE = 1e-6
 
 
 class WalkProgram(Program):
-    """A program over a chain's states.
-
-    Attributes:
-        state_qubits: The outcome.
-        herald_probability: Predicted from the chain's eigenvalues, where the program has a start.
-    """
+    """A program over a chain's states. Where it has a start, its success comes from the chain's eigenvalues."""
 
     _title = "Walk"
     _shown: tuple[str, ...] = ()
 
-    def __init__(
-        self, circuit: QuantumCircuit, chain: MarkovChain, herald_probability: float | None = None
-    ) -> None:
+    def __init__(self, circuit: QuantumCircuit, chain: MarkovChain, success: float | None = None) -> None:
         bits = bits_for(len(chain.states))
         super().__init__(circuit, outcome=range(bits), herald=range(bits, circuit.num_qubits))
-        self._names, self._chain = names.of_labels(chain.states), chain
-        self.state_qubits, self.herald_probability = self.outcome_qubits, herald_probability
-
-    @property
-    def walk_calls(self) -> int:
-        return self.queries
-
-    @property
-    def _success(self) -> float | None:
-        return self.herald_probability
+        self._names, self._chain, self._success = names.of_labels(chain.states), chain, success
 
     def _view(self) -> View:
         figures = [(name.replace("_", " "), getattr(self, name)) for name in self._shown]
-        return View(self._title, [("qubits", self.num_qubits), ("walk calls", self.walk_calls), *figures])
+        return View(
+            self._title, [("qubits", self.num_qubits), ("queries (walk calls)", self.queries), *figures]
+        )
 
 
 class Walk(WalkProgram):

@@ -1,0 +1,153 @@
+"""What users may rely on. An addition is recorded with RECORD_SURFACE=1; nothing recorded may go."""
+
+import importlib
+import inspect
+import json
+import os
+import pkgutil
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qrare
+from qrare import _display
+from qrare.algorithms import games, gibbs, loaders, rejection, walks
+from qrare.cli import arguments
+from qrare.models import theory
+
+HERE = Path(__file__).parent
+STORED = HERE / "version_1"
+MODULES = ["qrare", *(f"qrare.{name}" for name in ("circuits", "qsp", "plots", "errors", "models.theory"))]
+MODULES += [f"qrare.algorithms.{name}" for name in ("walks", "rejection", "loaders", "gibbs", "games")]
+
+
+def signature(function):
+    found = inspect.signature(function)
+    bare = [p.replace(annotation=p.empty) for p in found.parameters.values() if p.name != "self"]
+    return str(found.replace(parameters=bare, return_annotation=found.empty))
+
+
+def results():
+    """One of each kind of object that users get."""
+    chain, table = qrare.perturbed_coin(0.2), [0, 0, 0, 1]
+    paths, hidden = chain.paths(2, 0), qrare.HiddenMarkovModel([[[0.5]], [[0.5]]])
+    plan, oracle = qrare.plan(paths, threshold=0.05), rejection.shifted_oracle(table, 1)
+    cost, report = plan.resources(precision=0.1), plan.check("fake_manila")
+    yield from (chain, paths, hidden, hidden.memory(), qrare.power_law(1, 2), theory.power_law_scaling(2))
+    yield from (plan, plan.predict(), plan.run(), plan.submit("aer"), cost, report, *plan.parts.values())
+    yield from (cost.fault_tolerant, report.checks[0], qrare.Program(oracle, outcome=[0]))
+    yield qrare.decide(paths, threshold=0.05, at_least=0.5)
+    yield qrare.estimate_mass(paths, threshold=0.05, precision=0.1)
+    for make in (
+        walks.szegedy_walk,
+        walks.stationary_reflection,
+        walks.measure_stationary,
+        walks.prepare_stationary,
+    ):
+        yield make(chain)
+    resampled = rejection.resample(qrare.circuits.prepare([1, 1]).circuit(), [0], [0.5, 0.5], [0.9, 0.1])
+    yield from (walks.sample_stationary(chain), resampled, resampled.filling)
+    yield from (rejection.hidden_shift(table, oracle), rejection.find_shift(table, oracle))
+    fit, drawn = (
+        loaders.calibrate([2, 1], "exponential", (0, 1), 1, [(0.1, 2)]),
+        gibbs.sample_gibbs(np.eye(2), [1, 0], 2),
+    )
+    yield from (fit, fit.loader, loaders.load_distribution("exponential", 1, 1, (0, 1)))
+    yield from (drawn, drawn.program, gibbs.find_top_k(np.eye(2), [1, 0], 1))
+    yield from (games.solve_zero_sum([[1]]), games.count_zero_sum([[1, 0]], target_gap=2))
+
+
+def keys_of(data, prefix):
+    for key, value in data.items():
+        yield f"{prefix}{key}"
+        item = value[0] if isinstance(value, list) and value else None
+        yield from keys_of(item, f"{prefix}{key}[].") if isinstance(item, dict) and key != "backends" else ()
+
+
+def surface(cli):
+    for name in MODULES:
+        module = importlib.import_module(name)
+        for key in module.__all__:
+            item = getattr(module, key)
+            made_by_us = key in ("Plan", "Job", "Samples") or name == "qrare.errors" or key == "QrareError"
+            yield f"{name}.{key}{'' if made_by_us else signature(item)}"
+    for result in results():
+        if isinstance(result, _display.Printable):
+            assert repr(result).splitlines()[0] in result._repr_html_().replace("&#x27;", "'")
+        own = type(result) is qrare.Program or not isinstance(result, qrare.Program)
+        for key in dir(result):
+            if key[0] != "_" and (own or key not in (*dir(qrare.Program), "outcome_qubits", "herald_qubits")):
+                item = getattr(result, key)
+                yield f"{type(result).__name__}.{key}{signature(item) if inspect.ismethod(item) else ''}"
+    for name, command in arguments.parser()._subparsers._group_actions[0].choices.items():
+        yield from (
+            f"qrare {name} {(action.option_strings or [action.metavar])[-1]}" for action in command._actions
+        )
+    spec, job = STORED / "spec.toml", qrare.plan(**qrare.load_spec(STORED / "spec.toml")).submit("aer").id
+    lines = [["demo"], ["jobs"], ["fetch", job], ["cancel", job], ["compare-tails", spec, spec]]
+    lines += [[name, spec] for name in ("plan", "sample", "resources", "sweep", "sample-classically")]
+    lines += [
+        ["decide", spec, "--at-least", 0.5],
+        ["estimate-mass", spec, "--precision", 0.1],
+        ["export", spec, "--out", "c.qpy"],
+    ]
+    lines += [["submit", spec, "--backend", "fake_manila", *more] for more in ([], ["--dry-run"])]
+    for line in lines:
+        yield from keys_of(json.loads(cli(*line, "--json")[1]), f"qrare {line[0]} --json: ")
+
+
+@pytest.mark.slow
+def test_the_surface_is_the_recorded_one(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found, record = sorted(set(surface(cli))), HERE / "surface.txt"
+    if os.environ.get("RECORD_SURFACE"):
+        record.write_text("\n".join(found) + "\n")
+    assert found == record.read_text().splitlines()
+
+
+def test_the_api_page_lists_the_public_names():
+    sections = re.findall(
+        r"^## `([\w.]+)`\n(.*?)(?=^## |\Z)", (HERE.parents[1] / "docs/api.md").read_text(), re.M | re.S
+    )
+    listed = {module: sorted(re.findall(r"^\| `(\w+)", text, re.M)) for module, text in sections}
+    assert listed == {name: sorted(importlib.import_module(name).__all__) for name in MODULES}
+
+
+def test_no_submodule_hides_a_name():
+    for name in MODULES:
+        module = importlib.import_module(name)
+        assert not {found.name for found in pkgutil.iter_modules(getattr(module, "__path__", []))} & set(
+            module.__all__
+        )
+
+
+def test_a_stored_spec_and_profile_open():
+    plan = qrare.plan(**qrare.load_spec(STORED / "spec.toml"))
+    assert (plan.method, plan.predict().rare_mass) == ("surprisal", pytest.approx(0.04))
+    assert plan.check(STORED / "profile.toml", shots=250).jobs == 3
+
+
+def test_a_stored_job_record_opens_offline(records_folder):
+    [path] = STORED.glob("qrare-*.json")
+    records_folder.mkdir(parents=True)
+    job = qrare.job(Path(shutil.copy(path, records_folder)).stem)
+    samples = job.result()
+    assert (job.status(), job.provider_ids, samples.shots, samples.backend) == (
+        "DONE",
+        ["job0", "job1"],
+        200,
+        "ibm_fez",
+    )
+    assert samples.counts == {("wet", "dry"): 134, ("dry", "dry"): 10, ("dry", "wet"): 4, ("wet", "wet"): 2}
+    assert samples.probabilities["wet", "dry"] == pytest.approx(0.04)
+
+
+def test_a_stored_sweep_is_resumed_with_nothing_to_do(tmp_path, monkeypatch):
+    monkeypatch.setattr("qrare.sweeps.running.evaluate", None)
+    out = Path(shutil.copy(STORED / "sweep.csv", tmp_path))
+    [row] = qrare.sweep(STORED / "spec.toml", out=out)
+    assert (row["rare_mass"], row["shots"], row["error"]) == (pytest.approx(0.04), 200, None)
+    assert out.read_text() == (STORED / "sweep.csv").read_text()
