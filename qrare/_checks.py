@@ -65,9 +65,10 @@ def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, ends: str = "()") -> float:
     """A finite number in an interval; ``ends`` says which ends belong to it, as in ``"(]"``."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and -1e308 < value < 1e308:  # type: ignore[operator]
-        x = float(value)
-        if (low < x or (ends[0] == "[" and x == low)) and (x < high or (ends[1] == "]" and x == high)):
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        x = math.nan if isinstance(value, int) and abs(value) > 10**308 else float(value)
+        inside = (low < x or (ends[0] == "[" and x == low)) and (x < high or (ends[1] == "]" and x == high))
+        if inside and math.isfinite(x):
             return x
     interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
     raise InputError(f"{name} must be a finite number in {interval}, not {shown(value)}.")

@@ -52,7 +52,9 @@ class Part(Composite):
     SIGNAL = "signal"
 
     def __init__(self, part: str, body: QuantumCircuit, inverted: bool = False) -> None:
-        super().__init__(part.replace(" ", "_") + "_dg" * inverted, body.num_qubits, body)
+        # In OpenQASM a gate cannot share its name with a register, and "signal" is one.
+        name = "signal_call" if part == self.SIGNAL else part.replace(" ", "_")
+        super().__init__(name + "_dg" * inverted, body.num_qubits, body)
         self.part = part
         self._is_inverse = inverted
 

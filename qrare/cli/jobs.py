@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from qrare._display import Table, View
+from qrare.algorithms.rare.sources import Source
 from qrare.backends import records
 from qrare.backends.destinations import resolve
 from qrare.backends.jobs import Job, job
 from qrare.cli import terminal
-from qrare.cli.shared import Options, planned, report_samples, spec_of
+from qrare.cli.shared import Options, planned, report_samples, single, spec_of
 from qrare.errors import BackendError, InputError
 
 _SENDING = ("mode", "dynamical_decoupling", "twirling", "account", "key")
@@ -17,8 +18,10 @@ def submit(options: Options) -> None:
     spec = spec_of(options)
     if "backend" not in spec:
         raise InputError("Say where to submit: --backend ibm_fez, --backend least_busy, or a profile.")
+    spec = {key: spec[key] for key in ("shots",) if key in spec} | single(spec)
+    width = Source(spec["source"], spec.get("outcome")).least_qubits
     spec["backend"] = resolve(
-        spec["backend"], options={key: options[key] for key in _SENDING if key in options}
+        spec["backend"], width, {key: options[key] for key in _SENDING if key in options}
     )
     found, shots = planned(spec, options, for_backend=True), spec.get("shots", 1000)
     if "dry_run" in options:

@@ -90,7 +90,8 @@ def encode(sequences: Any) -> tuple[Codes, list[Label]]:
 
 def _sequence(values: Any) -> Any:
     if hasattr(values, "to_numpy"):
-        return values.to_numpy()
+        table = values.to_numpy()
+        return table[:, 0] if table.shape[1:] == (1,) else table
     if isinstance(values, str | list | tuple) or (isinstance(values, np.ndarray) and values.ndim):
         return values
     if isinstance(values, Iterable) and not isinstance(values, set | dict | np.ndarray):

@@ -90,7 +90,7 @@ class PathSums:
                 f"These paths take {transitions:,} transitions between {contexts:,} contexts, which is "
                 "above the limit for planning. Shorten the paths or lower the order."
             )
-        bins = min(_FIRST_BINS, most)
+        bins = min(max(_FIRST_BINS, 4 * len(self.sites)), most)  # a bin must be narrower than a step
         while True:
             yield self._binned(bins)
             if bins == most:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import linalg, optimize
@@ -21,6 +22,7 @@ from qrare.qsp.sampled import SampledFilter, kernels, peak_grid, sampling_freque
 
 _MOST_SAMPLES = 260
 _MOST_DEGREE = 10**9  # beyond it, round-off blurs which side lobe a level is on
+_FEW_LEVELS = 40
 _NORM = 80  # the p-norm that stands in for the peak
 _ITERATIONS = 250
 
@@ -56,15 +58,25 @@ def _reduced(levels: Levels, degree: int, size: int) -> Levels:
     return Levels(angle, weight, levels.target, levels.edge).within(0.25 / scale)
 
 
+def _above(goal: float, log_tvd: float) -> tuple[float, float]:
+    excess = max(0.0, log_tvd - goal)
+    return 30 * excess**2, 60 * excess
+
+
 def shorten(start: Filter, levels: Levels, tolerance: float) -> Filter:
     """The cheapest fitted filter that meets the tolerance, or ``start`` if none is cheaper."""
     if not fits(start, levels):
         return start
-    goal = math.log(0.97 * tolerance)
 
-    def penalty(log_tvd: float) -> tuple[float, float]:
-        excess = max(0.0, log_tvd - goal)
-        return 30 * excess**2, 60 * excess
+    def fitted(origin: Filter, degree: int) -> Filter:
+        """The fit sees a smoothed TVD, so a near miss is tried again with a little more margin."""
+        for margin in (0.97, 0.94):
+            origin = _fit(
+                origin, degree, levels, partial(_above, math.log(margin * tolerance)), tolerance / 8
+            )
+            if not 1 < levels.tvd(origin.response(levels.angle)) / tolerance < 1.03:
+                break
+        return origin
 
     def price(found: Filter) -> float:
         response = found.response(levels.angle)
@@ -73,19 +85,25 @@ def shorten(start: Filter, levels: Levels, tolerance: float) -> Filter:
         return (found.degree + 1) / math.sqrt(levels.gain(response))
 
     best, least, tried = start, price(start), set()
-    step = even(0.12 * start.degree)
-    direction = -1
+
+    def improves(degree: int, origin: Filter) -> bool:
+        nonlocal best, least
+        if degree < 2 or degree + 1 >= least or degree in tried:
+            return False
+        tried.add(degree)
+        found = fitted(origin, degree)
+        best, least = min((best, least), (found, price(found)), key=lambda option: option[1])
+        return best is found
+
+    if len(levels.angle) <= _FEW_LEVELS:  # the cost is then jagged: some degrees put a zero on each level
+        for share in np.geomspace(0.3, 1.7, 48 if start.degree <= 64 else 12):
+            improves(even(share * start.degree), start)
+    step = even(0.12 * best.degree)
     while step >= max(2, 0.012 * best.degree):
-        degree = best.degree + direction * step
-        if degree >= 2 and degree not in tried and degree <= start.degree:
-            tried.add(degree)
-            found = _fit(best, degree, levels, penalty, tolerance / 8)
-            if (paid := price(found)) < least:
-                best, least = found, paid
-                continue
-        step = 0 if step == 2 else even(step / 2 - 0.5)
+        if not improves(best.degree - step, best):
+            step = 0 if step == 2 else even(step / 2 - 0.5)
     if best is start:
-        found = _fit(start, start.degree, levels, penalty, tolerance / 8)
+        found = fitted(start, start.degree)
         return found if price(found) < least else start
     return best
 

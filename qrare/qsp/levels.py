@@ -45,7 +45,7 @@ class Levels:
         """At most about ``most`` levels, merged in bins that widen away from the edge."""
         if len(self.angle) <= most:
             return self
-        position = np.arcsinh((self.angle - self.edge) / (0.01 * min(self.edge, 0.5)))
+        position = np.arcsinh((self.angle - self.edge) / (0.01 * min(max(self.edge, 1e-300), 0.5)))
         span = max(float(np.ptp(position)), 1e-9)
         cell = np.floor(position * (most / span)).astype(np.int64)
         return self._merged(2 * cell + (self.target > 0))

@@ -82,7 +82,7 @@ def plan(
     blind = black_box or (band is not None and floor is not None and not (origin.knowable and drawn.knowable))
     with step("Planning"):
         problem = (_blind if blind else _known)(origin, drawn, wanted, floor, herald_probability, options)
-        device = None if backend is None else resolve(backend, origin.bits + 1).device
+        device = None if backend is None else resolve(backend, origin.least_qubits).device
         if device is not None and problem.spectrum is not None:
             chosen = noisy.plan_for(problem, method, device, _design)
         elif method != "auto" or degree is not None:

@@ -144,7 +144,10 @@ def finest(
     """The first spectrum whose binning takes little of the tolerance, or else the last; and its cut."""
     for spectrum in spectra:
         cut = cutter(spectrum)
-        if spectrum.rare_mass(cut) == 0 or spectrum.binning_error(cut) <= tolerance / 25:
+        if spectrum.rare_mass(cut) == 0:  # coarse bins can hide the whole tail
+            if spectrum.surprisal[-1] + spectrum.reach < cut:
+                break
+        elif spectrum.binning_error(cut) <= tolerance / 25:
             break
     return spectrum, cut
 

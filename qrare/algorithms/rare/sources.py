@@ -78,6 +78,13 @@ class Source:
         return self.model.num_qubits if self.model is not None else len(self.sampler.outcome_qubits)
 
     @property
+    def least_qubits(self) -> int:
+        """The width of its narrowest plan."""
+        return (
+            self.bits + 1 + (0 if self.chain_paths else self.sampler.num_qubits + len(self.sampler._others))
+        )
+
+    @property
     def chain_paths(self) -> ChainPaths | None:
         return self.model if isinstance(self.model, ChainPaths) else None
 

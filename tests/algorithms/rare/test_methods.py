@@ -129,9 +129,11 @@ def test_surprisal_refuses_other_sources():
         qrare.plan(qrare.power_law(2, 8), threshold=0.02, method="surprisal")
 
 
-@pytest.mark.parametrize("length", [100, 1000])
-def test_long_coins_have_the_binomial_mass(length):
-    plan = qrare.plan(coin(length), rarity=1.5)
+@pytest.mark.parametrize(
+    ("length", "rarity"), [(100, 1.5), (1000, 1.5), pytest.param(10_000, 1.2, marks=pytest.mark.slow)]
+)
+def test_long_coins_have_the_binomial_mass(length, rarity):
+    plan = qrare.plan(coin(length), rarity=rarity)
     flips = np.arange(length + 1)
     rare = flips * math.log(0.1) + (length - flips) * math.log(0.9) <= plan.log_threshold
     assert plan.predict().rare_mass == pytest.approx(

@@ -95,6 +95,15 @@ def test_mass_picks_the_largest_threshold_within_it():
     assert (plan.threshold, plan.predict().rare_mass) == pytest.approx((0.04, 0.1))
 
 
+def test_a_looser_tolerance_costs_no_more():
+    plans = [
+        qrare.plan(coin(4), threshold=np.float32(0.02), tolerance=t, method="amplitude")
+        for t in (0.3, 0.1, 0.01)
+    ]
+    costs = [plan.queries / plan.success for plan in plans]
+    assert costs == sorted(costs)
+
+
 def test_a_run_agrees_with_the_prediction():
     plan = qrare.plan(coin(4), threshold=0.02, method="amplitude")
     samples = plan.run(shots=5000, seed=2)
