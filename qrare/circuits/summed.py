@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import operator
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any
 
 import numpy as np
@@ -62,10 +63,12 @@ class SummedRotation(LazyGate):
             for qubit in parity.bits_of(mask):
                 columns[qubit] |= 1 << index
         change = self._change_basis(columns, len(masks), uses) if uses > 2 else []
-        masks = [0] * len(masks)
+        # The masks may now be dense, but the differences between neighbours are not.
+        differences = [0] * (len(masks) + 1)
         for qubit, column in enumerate(columns):
-            for index in parity.bits_of(column):
-                masks[index] |= 1 << qubit
+            for index in parity.bits_of(column ^ column << 1):
+                differences[index] |= 1 << qubit
+        masks = list(accumulate(differences[:-1], operator.xor))
         angles = (angle for _, angle in self._terms)
         return change + parity.walk("x", zip(masks, angles)) + change[::-1]
 
