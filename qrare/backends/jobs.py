@@ -109,6 +109,11 @@ class Job(Printable):
                             f"No result for {self.id} within {timeout:g} s. {state} The job goes on: "
                             f"`qrare fetch {self.id}` waits again."
                         )
+        except KeyboardInterrupt as stop:
+            stop.add_note(
+                f"Job {self.id} goes on. `qrare fetch {self.id}` waits again, and `qrare cancel` ends it."
+            )
+            raise
         finally:
             self._service.patience = usual
         self._report_missing()

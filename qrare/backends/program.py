@@ -255,7 +255,7 @@ class Program(Printable):
         if destination.device is None:
             return aer.run_ideal(self._circuit, registers, shots, rng, force)
         if destination.kind == "ibm":
-            job = submission.submit(self, destination, shots, force)
+            job = submission.submit(self, destination, shots, force, waiting=True)
             job._wait(None)
             return job._record.tally()
         if destination.kind == "model":

@@ -30,7 +30,8 @@ _SESSION = uuid.uuid4().hex[:12]
 _RATE_LIMIT_TRIES = 6
 
 
-def submit(program: Program, destination: Destination, shots: int, force: bool) -> Job:
+def submit(program: Program, destination: Destination, shots: int, force: bool, waiting: bool = False) -> Job:
+    """``waiting`` says that the user will not see the job, so it counts as cut short until it is fetched."""
     began, options = time.time(), destination.options
     report, circuit = preflight.inspect(program, destination, shots, sending=True, force=force)
     report._require(force)
@@ -55,7 +56,7 @@ def submit(program: Program, destination: Destination, shots: int, force: bool) 
         except KeyboardInterrupt as stop:
             stop.add_note(f"Job {job.id} may have reached IBM. `qrare fetch {job.id}` finds it.")
             raise
-        job._record.settled = job._record.settled or time.time()
+        job._record.settled = job._record.settled or (None if waiting else time.time())
         job._record.save()
     return job
 

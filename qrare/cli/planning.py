@@ -80,10 +80,8 @@ def resources(options: Options) -> None:
     ]
     names = [cost.backend or ALL_TO_ALL for cost in counts]
     columns = [dict(cost._facts()) | {f"gate {name}": n for name, n in cost.gates.items()} for cost in counts]
-    facts = sorted(
-        dict.fromkeys(fact for column in sorted(columns, key=len)[::-1] for fact in column),
-        key=lambda fact: fact.startswith("gate "),
-    )
+    facts = list(dict.fromkeys(fact for column in sorted(columns, key=len, reverse=True) for fact in column))
+    facts.sort(key=lambda fact: fact if fact.startswith("gate ") else "")
     table = Table(
         ["one shot", *names], [[fact, *(column.get(fact, "-") for column in columns)] for fact in facts]
     )

@@ -163,6 +163,21 @@ def test_run_submits_and_waits(ibm, plan, write):
     assert (samples.backend, samples.shots, samples.rare_share > 0.9) == ("ibm_fez", 1000, True)
 
 
+def test_an_interrupted_run_is_taken_up_again(ibm, plan, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt, match="qrare fetch"):
+        patch.setattr(qrare.Job, "_fetch", interrupt)
+        plan.run("ibm_fez")
+    ibm.finish()
+    with pytest.warns(QrareWarning, match="same request"):
+        assert plan.run("ibm_fez").shots == 1000
+    assert len(ibm.jobs) == 1
+    plan.submit("ibm_fez")
+    assert len(ibm.jobs) == 2
+
+
 def test_failed_and_cancelled_jobs_say_so(ibm, plan):
     job = plan.submit("ibm_fez")
     job.cancel()
