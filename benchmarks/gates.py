@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from itertools import pairwise
 
 from qiskit import transpile
@@ -21,6 +23,18 @@ def by_hand(name: str, baseline: qrare.Plan, hermitian: bool) -> float:
     return program.resources().two_qubit_gates / baseline.predict().success
 
 
+def certified(name: str, label: str, baseline: float) -> tuple[object, ...]:
+    """A black box. Its acceptance and TVD are those of the same gates, worked out afterwards from P."""
+    known = qrare.plan(**spec(name), method="amplitude")._design.problem
+    options = {"threshold": math.exp(-known.cut), "tolerance": known.tolerance, "band": 0.5, "min_mass": 0.03}
+    seconds, blind = timed(lambda: qrare.plan(spec(name)["source"], **options, black_box=True))
+    seen = qrare.Plan(replace(blind._design, problem=known))
+    cost = seen.resources()
+    gates = cost.two_qubit_gates_per_accepted_shot
+    figures = (seen.degree, cost.qubits, f"{seen.predict().tvd:.4f}", cost.queries_per_accepted_shot, gates)
+    return f"{label}, black box", *figures, baseline / gates, seconds
+
+
 def measure() -> str:
     costs, gains, routed = [], [], []
     for name, label, degree in (("coin", "coin", 840), ("ising", "Ising", 1000)):
@@ -34,6 +48,7 @@ def measure() -> str:
             calls = (cost.queries + cost.signal_calls) / cost.success
             figures = (plan.degree, cost.qubits, f"{plan.predict().tvd:.4f}", calls, each[method])
             costs.append((f"{label}, {method}", *figures, each["paper"] / each[method], seconds))
+        costs.append(certified(name, label, each["paper"]))
         steps = [
             each["paper"],
             by_hand(name, baseline, True),

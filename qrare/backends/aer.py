@@ -142,7 +142,8 @@ def _native_circuit(
     return unroll(tape, QuantumCircuit(circuit.num_qubits)), seconds
 
 
-_IDEAL = {"method": "statevector", "fusion_enable": False}
+# Aer 0.18 does not renumber a multiplexer when it drops idle qubits, and then writes out of bounds.
+_IDEAL = {"method": "statevector", "fusion_enable": False, "enable_truncation": False}
 
 
 def run_ideal(

@@ -79,3 +79,9 @@ def test_labels_stay_text_in_html_and_terminals():
 def test_bad_qubits_are_refused(qubits):
     with pytest.raises(InputError):
         qrare.Program(QuantumCircuit(2), **qubits)
+
+
+def test_an_idle_qubit_between_others_does_not_upset_aer():
+    circuit = QuantumCircuit(8).compose(qrare.circuits.prepare([5, 3, 1, 7]).circuit(), [7, 2])
+    samples = qrare.Program(circuit, outcome=[7, 2]).run(shots=4000, seed=1)
+    assert_drawn_from(samples.counts, {0: 5 / 16, 1: 3 / 16, 2: 1 / 16, 3: 7 / 16})
