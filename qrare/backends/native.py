@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Operation
-from qiskit.circuit.library import HGate, RZGate, UnitaryGate, XGate
+from qiskit.circuit.library import HGate, RZGate, UGate, UnitaryGate, XGate
 
-from qrare.backends import merging
+from qrare.backends import merging, rotations
 from qrare.backends.lowering import Lowering
 from qrare.backends.pieces import Mirror, Op, Piece, Slot
 from qrare.backends.tape import Entry, Recorder, Run, Tape, unroll
@@ -42,6 +42,13 @@ def _turn(name: str, width: int, angle: float) -> Gate:
     return RZGate(angle) if name == "rz" else _AerGate(name, width, [angle])
 
 
+def _dense(matrix: np.ndarray) -> Gate:
+    """One qubit goes by its angles, because Aer 0.18 applies the matrices ``diag(i, 1)`` and ``diag(-i, 1)`` wrongly."""
+    if len(matrix) == 2:
+        return UGate(*rotations.euler_angles(rotations.of_matrix(matrix)))
+    return UnitaryGate(matrix.copy(), check_input=False)
+
+
 def _fused(body: QuantumCircuit) -> Gate:
     """The product of a part's gates, read from what Aer makes of half of a maximally entangled state."""
     from qiskit_aer import AerSimulator
@@ -54,7 +61,7 @@ def _fused(body: QuantumCircuit) -> Gate:
     unroll(native_tape(body), circuit).append(SaveStatevector(2 * width), circuit.qubits)
     result = AerSimulator(method="statevector", fusion_enable=False).run(circuit, shots=1).result()
     columns = np.asarray(result.get_statevector()).reshape(1 << width, -1) * 2 ** (width / 2)
-    return UnitaryGate(columns.T.copy(), check_input=False)
+    return _dense(columns.T)
 
 
 class _Natives(Lowering):
@@ -122,7 +129,7 @@ def _finish(ops: list[Op]) -> Run:
             flipped.symmetric_difference_update(qubits[1:] if qubits[0] in flipped else ())
             emit(gate, qubits, part)
         elif len(qubits) == 1 and qubits[0] in flipped:
-            emit(UnitaryGate(gate.to_matrix()[::-1, ::-1].copy(), check_input=False), qubits, part)
+            emit(_dense(gate.to_matrix()[::-1, ::-1]), qubits, part)
         elif isinstance(gate, Multiplexer):
             matrices = permuted(gate.matrices(), qubits[1:])
             matrices = np.ascontiguousarray(matrices[:, ::-1, ::-1] if qubits[0] in flipped else matrices)
@@ -155,7 +162,7 @@ def _merged(group: Run) -> Run:
         return group
     matrices, qubits = merging.product(group)
     gate = _AerGate("multiplexer", len(qubits), list(matrices))
-    gate = gate if len(matrices) > 1 else UnitaryGate(matrices[0], check_input=False)
+    gate = gate if len(matrices) > 1 else _dense(matrices[0])
     return [Entry(gate.name, qubits, gate, group[0].part)]
 
 

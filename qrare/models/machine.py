@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from qrare._checks import Floats
-from qrare.errors import LimitError, SolverError
+from qrare.errors import LimitError
 
 _MAX_STATES = 256
 _MAX_WORDS = 1 << 14
-_MAX_ITERATIONS = 50_000
+_MAX_ITERATIONS = 2000
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,22 @@ class Machine:
                 and np.abs(vectors @ vectors.T - previous @ previous.T).max() < 1e-14
             ):
                 return vectors if vectors.shape[1] > 1 else np.abs(vectors)
-        raise SolverError(
-            "The memory states did not settle: two states have almost the same future. Merge them."
+        values, directions = np.linalg.eigh(self._overlaps())
+        return (directions * np.sqrt(np.abs(values)))[:, values > 1e-13]
+
+    def _overlaps(self) -> Floats:
+        """By one linear solve, for states whose futures part too slowly to iterate."""
+        states, symbols = self.emits.shape
+        roots, pairs = np.sqrt(self.emits), states * states
+        following = (self.follows[:, None] * states + self.follows).ravel()
+        shared = (roots[:, None] * roots).ravel()
+        moves = sparse.csc_array(
+            (shared, (np.repeat(np.arange(pairs), symbols), following)), shape=(pairs, pairs)
+        )
+        lost = ((roots[:, None] - roots) ** 2).sum(axis=2).ravel() / 2
+        # Two states with the same future lose nothing, which the small shift keeps from being 0 / 0.
+        return 1 - spsolve((1 + 1e-15) * sparse.eye_array(pairs, format="csc") - moves, lost).reshape(
+            states, states
         )
 
     @property

@@ -38,6 +38,13 @@ def test_memory_is_uncomputed_only_where_the_order_is_finite():
     assert [len(qubits) for qubits in junk] == [0, 1, 3]
 
 
+def test_states_whose_futures_part_very_slowly():
+    transitions = np.array([np.diag([0.343, 0.347]), np.diag([0.657, 0.653])])
+    sampler = markov_sampler(qrare.HiddenMarkovModel(transitions).paths(3, 1))
+    _, law = accepted(qrare.Program(sampler.circuit(), outcome=sampler.outcome_qubits))
+    assert law[0b001] == pytest.approx(0.653 * 0.347**2, abs=1e-9)
+
+
 def test_quantum_memory_of_the_coin_is_the_closed_form():
     memory = qrare.HiddenMarkovModel(COIN).memory()
     assert (memory.classical_entropy, memory.quantum_entropy) == pytest.approx((1, 0.7219281))
