@@ -54,7 +54,8 @@ def decode(data: bytes, name: str) -> str:
         with contextlib.suppress(UnicodeDecodeError):
             text = data.decode(encoding).rstrip("\0\x1a")
             if "\0" not in text:
-                return text.replace("\r\n", "\n").replace("\r", "\n")
+                text = text.replace("\r\n", "\n").replace("\r", "\n")
+                return re.sub(r"(?m)^```\w*[ \t]*$", "", text) if "```" in text else text  # a Markdown fence
     fault = (
         "holds NUL bytes, so it is not text" if 0 in data else "is not text in UTF-8, UTF-16 or Windows-1252"
     )
@@ -65,7 +66,7 @@ def read_toml(path: PathLike, what: str, keys: Collection[str], version: int) ->
     """A TOML file with only known keys, in any letter case and with dashes or underscores."""
     name = as_path(path).name
     try:
-        table = tomllib.loads(_outside_fence(decode(read_bytes(path, 1 << 24), name)))
+        table = tomllib.loads(_plain_spaces(decode(read_bytes(path, 1 << 24), name)))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -77,9 +78,8 @@ def read_toml(path: PathLike, what: str, keys: Collection[str], version: int) ->
     return known
 
 
-def _outside_fence(text: str) -> str:
-    """Without the Markdown fence and the no-break spaces that come with copying from a page."""
-    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
+def _plain_spaces(text: str) -> str:
+    """Without the no-break spaces, around keys, that come with copying from a page."""
     return re.sub(r"(?m)^[^\"'#\n]*", lambda start: start[0].replace("\xa0", " "), text)
 
 

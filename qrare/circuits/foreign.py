@@ -169,7 +169,7 @@ def _exact_form(gate: Operation, fresh: bool) -> QuantumCircuit | None:
         apply_unitaries(circuit, gate.to_matrix()[None], qubits)
     elif isinstance(gate, Clifford):
         return gate.to_circuit()
-    elif isinstance(gate, AnnotatedOperation):
+    elif isinstance(gate, AnnotatedOperation | lib.PermutationGate):  # these have no definition of their own
         circuit.append(gate, qubits)
         return transpile(circuit, basis_gates=["u", "cx"], optimization_level=0, qubits_initially_zero=False)
     else:

@@ -43,6 +43,10 @@ def is_total(cell: str) -> bool:
     return bool(_TOTAL.fullmatch(key(cell)))
 
 
+def is_footnote(line: str) -> bool:
+    return bool(re.match(r'\s*"?((sources?|notes?|quelle|data|legend)\s*:|[*#]+ |\xa9)', line, re.IGNORECASE))
+
+
 def _unsigned(cell: str) -> tuple[float, str]:
     text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2019", "'")
     text = text.strip().removesuffix("%").strip()

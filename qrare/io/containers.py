@@ -15,6 +15,7 @@ import numpy as np
 
 from qrare._checks import listed, shown
 from qrare.errors import MAX_FILE_BYTES, MAX_TABLE, InputError, LimitError, QrareError
+from qrare.io.cells import is_footnote
 from qrare.io.delimited import Row
 
 
@@ -61,6 +62,9 @@ def workbook_rows(data: bytes, name: str, notes: list[str]) -> Iterator[Row]:
             if found[-1][0] and len(rows) > 1:
                 break
         _, title, rows = max(found, key=lambda sheet: (sheet[0] and len(sheet[2]) > 1, len(sheet[2])))
+    while len(rows) > 1 and is_footnote(next(cell for cell in rows[-1][1] if cell.strip())):
+        notes.append("skipped the notes at the end")
+        rows.pop()
     if len(sheets) > 1:
         notes.append(f"sheet {shown(title)} of {len(sheets)}")
     width = max((len(cells) for _, cells in rows), default=0)

@@ -10,25 +10,24 @@ from collections.abc import Iterator
 from itertools import chain
 
 from qrare.errors import InputError
-from qrare.io.cells import is_number
+from qrare.io.cells import is_footnote, is_number
 
 Row = tuple[int, list[str]]
 """A line number and the cells on it."""
 
 SPACES, NOTHING = " ", ""
 _NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", SPACES: "spaces"}
-_CHUNK = 1 << 20
+_CHUNK, _TAIL = 1 << 20, 4000
 
 
 def lines_of(text: str) -> Iterator[str]:
-    """Lines with their ends, a chunk at a time. A Markdown fence reads as a blank line."""
+    """Lines with their ends, a chunk at a time."""
 
     def chunks() -> Iterator[io.StringIO]:
         begin = 0
         while begin < len(text):
             end = text.find("\n", begin + _CHUNK) % (len(text) + 1)
-            chunk = text[begin:end] + "\n"
-            yield io.StringIO(re.sub(r"(?m)^```.*", "", chunk) if "```" in chunk else chunk)
+            yield io.StringIO(text[begin:end] + "\n")
             begin = end + 1
 
     return chain.from_iterable(chunks())
@@ -36,6 +35,21 @@ def lines_of(text: str) -> Iterator[str]:
 
 def described(delimiter: str) -> list[str]:
     return [f"separated by {_NAMES[delimiter]}"] if delimiter in _NAMES and delimiter != "," else []
+
+
+def without_footnotes(text: str, notes: list[str]) -> str:
+    """Without the lines at the end that start as "Source:" or "* " does."""
+    lines = text[-_TAIL:].split("\n")[len(text) > _TAIL :] or [""]
+    kept = len(lines)
+    for index in reversed(range(1, len(lines))):
+        if is_footnote(lines[index]):
+            kept = index
+        elif lines[index].strip(" ,;\t"):
+            break
+    if kept == len(lines):
+        return text
+    notes.append("skipped the notes at the end")
+    return text[: -len("\n".join(lines[kept:]))]
 
 
 def sniff(text: str, column: str | None = None) -> tuple[str, str]:

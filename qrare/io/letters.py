@@ -21,13 +21,13 @@ _END = "\x01"
 
 
 def is_fasta(text: str) -> bool:
-    return bool(re.match(r"(\s*([;#]|```)[^\n]*\n)*\s*>[^\n]*\n\s*[A-Za-z*>-]", text[:100_000]))
+    return bool(re.match(r"(\s*[;#][^\n]*\n)*\s*>[^\n]*\n\s*[A-Za-z*>-]", text[:100_000]))
 
 
 def from_fasta(text: str, fit: Fit, notes: list[str]) -> tuple[MarkovChain, str]:
     """Letters that stand for several bases or residues, and gaps, break the sequence."""
     body, records = re.subn(r"(?m)^[ \t]*>.*", _END, text)
-    data = re.sub(r"(?m)^([;#]|```).*", "", body).upper().encode("ascii", "replace")
+    data = re.sub(r"(?m)^[;#].*", "", body).upper().encode("ascii", "replace")
     letters = np.frombuffer(data.translate(None, b" \t\n0123456789"), np.uint8)
     counts = sum(np.bincount(letters[i : i + 2**20], minlength=256) for i in range(0, len(letters), 2**20))
     seen = {chr(code): int(n) for code, n in enumerate(np.atleast_1d(counts)) if n and chr(code) != _END}
@@ -52,6 +52,12 @@ def is_running_text(text: str) -> bool:
     """Whether lines hold whole sequences, rather than one value each."""
     lines = [line.strip() for line in islice(lines_of(text[: 1 << 20]), 400) if line.strip()]
     later = lines[len(lines) // 2 :]
+    if (
+        lines
+        and all(re.fullmatch("[0-9]{4,}", line) for line in lines)
+        and (len(lines) == 1 or min(lines)[0] == "0")
+    ):
+        return True  # digits that are no numbers
     if not lines or all(
         is_number(line) and (len(line) < 20 or "." in line) and " " not in line for line in later
     ):

@@ -119,7 +119,7 @@ def _read(
                 raise InputError(f"{name} is a circuit, so column, bins, group and kind do not apply.")
             return circuits.from_qasm(text, name) if text else circuits.from_qpy(data, name)
         del data
-        if not re.search(r"(?m)^(?!```|\s*\"?sep=).*\S", text):
+        if not re.search(r"(?m)^(?!\s*\"?sep=).*\S", text):
             raise InputError(f"{name} holds no data.")
         whole_text = column is None and group is None and fit.bins is None and kind in (None, "series")
         if suffix == "json" or re.match(r'\s*(\{\s*"|\[\s*[\[{"\d])', text[:999]):
@@ -129,7 +129,7 @@ def _read(
                 raise InputError(f"{name} is FASTA, so column, bins, group and kind do not apply.")
             return letters.from_fasta(text, fit, notes)
         else:
-            delimiter, text = delimited.sniff(text, column)
+            delimiter, text = delimited.sniff(delimited.without_footnotes(text, notes), column)
             spaced = delimiter == delimited.SPACES and (kind == "series" or fit.order > 1)
             if whole_text and (spaced or (delimiter == delimited.NOTHING and letters.is_running_text(text))):
                 return letters.from_text(text, fit, notes)
@@ -198,6 +198,8 @@ def _only_column(table: Table, owner: int | None, kind: str | None) -> int:
         return (named or numeric)[0]
     if len(columns) > 1 and (dates := Dates.find(table, {-1} if owner is None else {-1, owner})) is not None:
         columns.remove(dates.index)
+    elif table.width == 2 and len(numeric) == 1 and owner is None and _numbers_rows(table, numeric[0]):
+        return 1 - numeric[0]
     elif kind != "series" and table.width == 2 and numeric:
         return numeric[-1]
     if len(columns) == 1:
@@ -211,6 +213,13 @@ def _only_column(table: Table, owner: int | None, kind: str | None) -> int:
     raise InputError(
         f"{table.name} has several columns. Name one with --column: {listed(table.names(), 20)}."
     )
+
+
+def _numbers_rows(table: Table, index: int) -> bool:
+    """Whether one of two columns only counts the rows, while the other repeats itself as states do."""
+    counter, states = table.values(index), table.values(1 - index)
+    runs = ([str(first + row) for row in range(len(counter))] for first in (0, 1))
+    return counter in runs and len(set(states)) < len(states)
 
 
 def _kind_of(table: Table, index: int, chosen: bool, fit: Fit) -> str:

@@ -167,6 +167,8 @@ def _labelled(table: Table, side: int, columns: list[int]) -> Grid | None:
     if len(columns) < 2 or numeric_corner or shared(header) < max(1, min(len(down), len(columns)) / 2):
         return None
     if not table.headers:
+        if shared(header) < len(columns) and not _numbering([header[index] for index in columns]):
+            return None
         table.promote()
     rows = table.whole()
     _require_even(table)

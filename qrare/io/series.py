@@ -45,8 +45,10 @@ def spelled_once(encoder: Encoder, notes: list[str], header: bool = False) -> tu
     codes, raw = encoder.finish()
     counts = counting.count_transitions(codes, len(raw), 0)[0].astype(int)
     if header:
-        titles, keys = 0, Counter(map(cell.key, raw))
-        for code in codes[: max(0, min(4, len(codes) - 3))].tolist():
+        top, keys = 0, Counter(map(cell.key, raw))
+        for position, code in enumerate(codes[: max(0, min(8, len(codes) - 3))].tolist(), 1):
+            if not raw[code].strip():
+                continue
             if (
                 counts[code] > 1
                 or keys[cell.key(raw[code])] > 1
@@ -54,10 +56,10 @@ def spelled_once(encoder: Encoder, notes: list[str], header: bool = False) -> tu
                 or cell.is_number(raw[code])
             ):
                 break
-            titles += 1
-        if titles and len(raw) - titles <= (len(codes) - titles) * 0.8:
-            notes.append(f"took {listed(raw[code] for code in codes[:titles])} as a header")
-            counts[codes[:titles]], codes = 0, codes[titles:]
+            top = position
+        if top and len(raw) - top <= (len(codes) - top) * 0.8:
+            notes.append(f"took {listed(raw[code] for code in codes[:top] if raw[code].strip())} as a header")
+            counts, codes = counts - np.bincount(codes[:top], minlength=len(raw)), codes[top:]
     present = [i for i in np.argsort(-counts, kind="stable").tolist() if counts[i]]
     missing = {i for i in present if cell.is_missing(raw[i])}
     if missing:
@@ -65,9 +67,9 @@ def spelled_once(encoder: Encoder, notes: list[str], header: bool = False) -> tu
     present = [i for i in present if i not in missing]
     if not present:
         raise InputError("The series holds only missing values.")
-    if counts[present[0]] == 1 and len({cell.key(raw[i]) for i in present}) == len(present):
+    if len({cell.key(raw[i]) for i in present}) > 0.8 * counts[present].sum():
         raise InputError(
-            f"No state occurs twice among {listed(raw[i] for i in present)}, so this is not a series."
+            f"Hardly any state occurs twice among {listed(raw[i] for i in present)}, so this is not a series."
         )
     same = cell.key if len({cell.key(raw[i]) for i in present}) > 1 else cell.tidy  # AA, Aa and aa are three
     spellings = defaultdict(list)

@@ -58,13 +58,13 @@ class Table:
         start = 0
         for index, (line, cells) in enumerate(rows[: min(_MOST_TITLES, len(rows) - 1)]):
             following = rows[index + 1][1]
-            comment = cells[0].lstrip().startswith("# ")
+            comment = cells[0].lstrip().startswith("#" if self.delimiter == delimited.SPACES else "# ")
             if (
                 not comment
-                and len(cells) == length - 1 >= 2
+                and len(cells) >= max(2, length - 1)
                 and self._names_columns(cells, rows[index + 1 :])
             ):
-                rows[index] = line, ["", *cells]  # a header with no corner cell
+                rows[index] = line, [""] * (len(cells) < length) + cells  # it may have no corner cell
                 break
             odd = _extent(cells) != width and (
                 cells[0].strip() or len(cells) != length or _extent(cells) < width - 1
@@ -92,7 +92,10 @@ class Table:
 
     @staticmethod
     def _names_columns(cells: list[str], below: list[Row]) -> bool:
-        return len({key(cell) for cell in cells} & {key(row[0]) for _, row in below}) > len(cells) // 2
+        """Whether most of these cells are the labels of rows, which stand first or last."""
+        names = {key(cell) for cell in cells} - {""}
+        labels = {key(row[end]) for _, row in below for end in (0, max(_extent(row) - 1, 0))}
+        return len(names) > 1 and len(names & labels) > len(names) // 2
 
     def _take_headers(self) -> None:
         """Text above a column of numbers or dates is a header, or a row of units."""
@@ -109,12 +112,13 @@ class Table:
         while numeric and len(self.sample) > 1 and len(self.headers) < 4:
             cells = [self.sample[0][1][index] for index in numeric]
             worded = sum(is_text(cell) and not counted(cell) for cell in cells)
+            # A word beside a number is a slip in the data, and must be reported.
+            slip = any(re.search(r"[\s<>~=$]\d|^-?inf$", cell.lower()) for cell in cells)
+            numbers = sum(map(counted, cells))
             if not self.headers:
-                header = worded > 0 and 2 * worded >= sum(map(counted, cells))
-            else:  # a word beside a number is a slip in the data, and must be reported
-                slip = any(
-                    counted(cell) or re.search(r"(^|[\s<>~=$])\d|^-?inf", cell.lower()) for cell in cells
-                )
+                header = worded > 0 and 2 * worded >= numbers and not (slip and numbers)
+            else:
+                slip = slip or numbers > 0 or any(cell[:1].isdigit() for cell in cells)
                 header = not slip and (worded > 0 or all(map(is_missing, self.sample[0][1])))
             if not header:
                 break

@@ -47,6 +47,7 @@ def test_prepare_keeps_tiny_amplitudes():
         lib.RYGate(0.3).control(2, ctrl_state=1, annotated=False),
         lib.HGate().control(2, annotated=True),
         lib.QFTGate(3),
+        lib.PermutationGate([1, 2, 0]),
     ],
     ids=lambda gate: gate.name,
 )

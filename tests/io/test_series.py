@@ -38,6 +38,8 @@ def dated(form="%Y-%m-%d", skip=(), step=1):
         "\n".join(DAYS),
         "Daily log\n\nweather\n" + "\n\n".join(DAYS),
         "\n".join(DAYS).replace("sun", " SUN", 1),
+        'Daily log\n""\nweather\n' + "\n".join(DAYS),
+        "id,state\n" + "".join(f"{i},{day}\n" for i, day in enumerate(DAYS)) + "Source: NOAA",
         " ".join(DAYS),
         ",".join(DAYS),
         str(DAYS).replace("'", '"'),
