@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterExpression
+from qiskit.transpiler import Layout, TranspileLayout
 
 from qrare._progress import step
 from qrare.backends import basis, pieces
@@ -40,6 +41,20 @@ class Compiled:
     initial: list[int]
     final: list[int]
     device: Device | None
+
+    def layout(self, circuit: QuantumCircuit, own_qubits: int) -> TranspileLayout:
+        """Qiskit's record of where qubits start and end, as ``transpile`` would leave it."""
+        idle = sorted(set(range(self.width)) - set(self.initial))
+        starts = [*self.initial, *idle]
+        ends = [*self.final, *sorted(set(range(self.width)) - set(self.final))]
+        virtual = QuantumCircuit(self.width).qubits
+        return TranspileLayout(
+            Layout(dict(zip(virtual, starts))),
+            {qubit: index for index, qubit in enumerate(virtual)},
+            Layout({circuit.qubits[start]: end for start, end in zip(starts, ends)}),
+            own_qubits,
+            list(circuit.qubits),
+        )
 
     def bound(self, values: Mapping[Parameter, float]) -> Compiled:
         """With numbers for its parameters. Nothing is routed or translated again."""

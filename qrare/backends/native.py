@@ -43,7 +43,7 @@ def _turn(name: str, width: int, angle: float) -> Gate:
 
 
 def _dense(matrix: np.ndarray) -> Gate:
-    """One qubit goes by its angles, because Aer 0.18 applies the matrices ``diag(i, 1)`` and ``diag(-i, 1)`` wrongly."""
+    """One qubit goes by its angles, because Aer 0.18 applies ``diag(i, 1)`` and ``diag(-i, 1)`` wrongly."""
     if len(matrix) == 2:
         return UGate(*rotations.euler_angles(rotations.of_matrix(matrix)))
     return UnitaryGate(matrix.copy(), check_input=False)

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.transpiler import Layout, TranspileLayout
 
 from qrare import _checks
 from qrare._checks import Seed
@@ -244,7 +243,7 @@ class Program(Printable):
         with step("Solving phases and unrolling"):
             circuit = tape.unroll(compiled.tape, QuantumCircuit(compiled.width))
         if compiled.device is not None:
-            circuit._layout = _layout(compiled, circuit, self._circuit)
+            circuit._layout = compiled.layout(circuit, self.num_qubits)
         return self._measure(circuit, compiled.final)
 
     def _tally(
@@ -275,18 +274,3 @@ class Program(Printable):
     def _view(self) -> View:
         qubits = [("outcome qubits", len(self.outcome_qubits)), ("herald qubits", len(self.herald_qubits))]
         return View("Program", [*self._facts(), *qubits])
-
-
-def _layout(compiled: Compiled, circuit: QuantumCircuit, original: QuantumCircuit) -> TranspileLayout:
-    """Qiskit's record of where qubits start and end, as ``transpile`` would leave it."""
-    idle = sorted(set(range(compiled.width)) - set(compiled.initial))
-    starts = [*compiled.initial, *idle]
-    ends = [*compiled.final, *sorted(set(range(compiled.width)) - set(compiled.final))]
-    virtual = QuantumCircuit(compiled.width).qubits
-    return TranspileLayout(
-        Layout(dict(zip(virtual, starts))),
-        {qubit: index for index, qubit in enumerate(virtual)},
-        Layout({circuit.qubits[start]: end for start, end in zip(starts, ends)}),
-        original.num_qubits,
-        list(circuit.qubits),
-    )

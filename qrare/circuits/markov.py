@@ -39,7 +39,7 @@ def markov_sampler(paths: Paths, *, recurrent: bool = False) -> SamplerCircuit:
         return SamplerCircuit(circuit)
     if not isinstance(paths, HiddenPaths):
         raise InputError(f"Expected paths, as chain.paths(length) gives, not {shown(paths)}.")
-    if paths.model.unifilar:
+    if paths._model.unifilar:
         return memory.hidden_sampler(paths)
     if recurrent:
         raise InputError(
@@ -50,7 +50,7 @@ def markov_sampler(paths: Paths, *, recurrent: bool = False) -> SamplerCircuit:
 
 def _with_hidden_path(paths: HiddenPaths) -> SamplerCircuit:
     """Draw each symbol together with the state after it. The state after the last is never needed."""
-    transitions = paths.model.transitions
+    transitions = paths._model.transitions
     symbols, states, _ = transitions.shape
     width = bits_for(states)
     circuit: QuantumCircuit = blank(system=paths.num_qubits, hidden=width * (paths.length - 1))

@@ -21,7 +21,7 @@ from qrare.models.paths import ChainPaths, Paths
 
 def chain_sampler(paths: ChainPaths) -> SamplerCircuit:
     """A stationary start has no pure memory state, so its first symbols are drawn directly."""
-    chain = paths.chain
+    chain = paths._chain
     machine = Machine.of_chain(chain.matrix)
     circuit = blank(system=paths.num_qubits)
     if paths.start is None and paths.length <= chain.order:
@@ -41,7 +41,7 @@ def chain_sampler(paths: ChainPaths) -> SamplerCircuit:
 
 def hidden_sampler(paths: HiddenPaths) -> SamplerCircuit:
     """A stationary start is drawn into a register of its own, which stays as junk."""
-    machine = paths.model._machine
+    machine = paths._model._machine
     circuit = blank(system=paths.num_qubits)
     memory = add_qubits(circuit, "memory", machine.memory_qubits)
     starts = np.flatnonzero(paths._initial)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -86,6 +87,10 @@ def spelled_once(encoder: Encoder, notes: list[str], header: bool = False) -> tu
     return renumbered[codes], states
 
 
+def _place(name: str, lines: list[int], index: int) -> str:
+    return f"Line {lines[index]} of {name}"
+
+
 def from_column(table: Table, index: int, group: int | None, fit: Fit) -> tuple[MarkovChain, str]:
     dates = Dates.find(table, {index} if group is None else {index, group})
     encoder, groups, mark = Encoder(), [], None
@@ -94,6 +99,9 @@ def from_column(table: Table, index: int, group: int | None, fit: Fit) -> tuple[
     following = list(islice(rows, _CHUNK))
     if not following:
         raise InputError(f"{table.name} has a header but no data.")
+    if fit.bins is None:  # an order that is too high shows at once
+        seen = Counter(cell.key(cells[index]) for _, cells in following if not cell.is_missing(cells[index]))
+        counting.check_size(sum(times > 1 for times in seen.values()), fit.order)
     while chunk := following:
         following = list(islice(rows, _CHUNK))
         others = [c for i, c in enumerate(chunk[-1][1]) if i not in (index, group)]
@@ -106,9 +114,7 @@ def from_column(table: Table, index: int, group: int | None, fit: Fit) -> tuple[
         else:
             if mark is None and any("." in value or "," in value for value in values):
                 mark = cell.decimal_mark(values, table.delimiter, table.name)
-            found = cell.numbers(
-                values, mark or ".", lambda i, at=lines: f"Line {at[i]} of {table.name}", np.nan
-            )  # type: ignore[misc]
+            found = cell.numbers(values, mark or ".", partial(_place, table.name, lines), np.nan)
             encoder.extend(np.where(np.isnan(found), "", np.searchsorted(fit.bins, found).astype(str)))
         if group is not None:
             keys = [cells[group].strip() for _, cells in chunk]

@@ -116,7 +116,7 @@ class HiddenPaths(Paths):
 
     def __init__(self, model: HiddenMarkovModel, length: int, start: int | None) -> None:
         super().__init__(model, model.symbols, length, start)
-        self.model = model
+        self._model = model
         states = range(model.transitions.shape[1])
         if start is None:
             self._initial = model.stationary()
@@ -127,7 +127,7 @@ class HiddenPaths(Paths):
         codes, forward = self._no_codes(), self._initial[None]
         for site in range(self.length):
             self._check_listable(len(self.states) * forward.size)
-            moved = forward @ self.model.transitions
+            moved = forward @ self._model.transitions
             symbol, parent = np.nonzero(moved.any(axis=2))
             codes = codes[parent] + (symbol.astype(codes.dtype) << (site * self._bits))
             forward = moved[symbol, parent]

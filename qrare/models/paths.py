@@ -86,7 +86,7 @@ class ChainPaths(Paths):
 
     def __init__(self, chain: MarkovChain, tables: list[Floats], start: Any) -> None:
         super().__init__(chain, chain.states, len(tables), start)
-        self.chain = chain
+        self._chain = chain
         self._tables = tables
 
     def _reachable(self) -> list[np.ndarray]:

@@ -66,7 +66,7 @@ def test_submitted_in_one_process_and_fetched_in_another(ibm, spawn, command, re
 def test_a_bad_answer_leaves_exactly_one_job(ibm, plan, faults):
     plan.check("ibm_fez")
     ibm.faults = [(*POST, fault) for fault in faults]
-    job = plan.submit("ibm_fez", options=QUICK | {"network_timeout": 3})
+    job = plan.submit("ibm_fez", options=QUICK | {"network_timeout": 6})
     assert job.provider_ids == [live["id"] for live in ibm.live()]
     assert_one_job_with_its_result(ibm, plan)
 
