@@ -26,9 +26,17 @@ def month() -> float:
     return timed(lambda: qrare.plan(paths, threshold=1e-18).resources("fake_marrakesh"))[0]
 
 
-def loading(path: Path, options: dict) -> float:
+def loading(small: Path, large: Path, options: dict) -> tuple[float, float]:
+    """The small file is read ten times in a row, in turns with the large one, so that both meet the same noise."""
     logging.disable()
-    return timed(lambda: qrare.load(path, **options), 3)[0]
+    turns = [
+        [
+            timed(lambda p=path, n=reads: [qrare.load(p, **options) for _ in range(n)])[0] / reads
+            for path, reads in ((small, 10), (large, 1))
+        ]
+        for _ in range(3)
+    ]
+    return tuple(np.min(turns, axis=0).tolist())
 
 
 def refusal(path: Path, options: dict) -> float:
@@ -44,19 +52,17 @@ def measure() -> str:
     (short, _), (long, memory) = (isolated(planning, length) for length in (100, 1000))
     rows = [("plan the coin, L=100 and 1,000", short, long, long / short, memory)]
     with tempfile.TemporaryDirectory() as folder:
-        path, rng = Path(folder) / "data.txt", np.random.default_rng(0)
+        first, path, rng = Path(folder) / "small.txt", Path(folder) / "large.txt", np.random.default_rng(0)
         for label, options in (("CSV column", {"column": "state"}), ("FASTA", {}), ("text", {})):
-            found = []
-            for size in (10**6, 10**7):
+            for file, size in ((first, 10**6), (path, 10**7)):
                 codes = rng.integers(4, size=size)
                 letters = np.frombuffer(b"ACGT", np.uint8)[codes].tobytes().decode()
                 texts = {"FASTA": ">one\n" + letters, "text": letters}
-                path.write_text(
+                file.write_text(
                     texts.get(label)
                     or "id,state\n" + "".join(f"7,{word}\n" for word in WORDS[codes].tolist())
                 )
-                found.append(isolated(loading, path, options))
-            (small, _), (large, memory) = found
+            (small, large), memory = isolated(loading, first, path, options)
             rows.append((f"fit 1e6 and 1e7 symbols, {label}", small, large, large / small, memory))
         slowest = isolated(refusal, path, {"order": 15})[0]
         path.write_text("state\n" + "".join(f"s{i}\n" for i in range(10**7)))

@@ -166,7 +166,10 @@ def size(tape: Tape) -> int:
 def unroll(tape: Tape, circuit: QuantumCircuit) -> QuantumCircuit:
     """Append every gate of a tape to a circuit."""
     check_unrollable(size(tape))
-    _Stitcher(circuit).write(circuit, tape, [()])
+    stitcher = _Stitcher(circuit)
+    for item in tape:  # an outermost loop is used once, so it is written in place
+        body, rows = (item.body, item.angles().tolist()) if isinstance(item, Loop) else ([item], [()])
+        stitcher.write(circuit, body, rows)
     return circuit
 
 
@@ -182,7 +185,7 @@ class _Stitcher:
         for row in rows:
             for part in parts:
                 if isinstance(part, QuantumCircuit):
-                    circuit.compose(part, self._qubits, inplace=True, copy=False)
+                    circuit.compose(part, inplace=True, copy=False)
                 else:
                     make, qubits, slot = part
                     circuit._append(CircuitInstruction(make(slot.factor * row[slot.index]), qubits))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -17,17 +16,17 @@ Row = tuple[int, list[str]]
 
 SPACES, NOTHING = " ", ""
 _NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", SPACES: "spaces"}
-_CHUNK, _TAIL = 1 << 20, 4000
+_CHUNK, _TAIL = 1 << 18, 4000
 
 
 def lines_of(text: str) -> Iterator[str]:
     """Lines with their ends, a chunk at a time."""
 
-    def chunks() -> Iterator[io.StringIO]:
+    def chunks() -> Iterator[list[str]]:
         begin = 0
         while begin < len(text):
             end = text.find("\n", begin + _CHUNK) % (len(text) + 1)
-            yield io.StringIO(text[begin:end] + "\n")
+            yield [line + "\n" for line in text[begin:end].split("\n")]
             begin = end + 1
 
     return chain.from_iterable(chunks())

@@ -34,7 +34,7 @@ class Fit:
     def chain(self, codes: Codes, states: list[Label], what: str) -> tuple[MarkovChain, str]:
         """The chain, and a description of it."""
         matrix = counting.estimate(codes, states, self.order, self.pseudocount)
-        seen = f"{int((codes != BREAK).sum()):,} observations of {len(states):,} states ({listed(states, 6)})"
+        seen = f"{np.count_nonzero(codes != BREAK):,} observations of {len(states):,} states ({listed(states, 6)})"
         return MarkovChain(matrix, states), f"{what}: {seen}, fitted at order {self.order}"
 
 
