@@ -26,7 +26,7 @@ from qrare.errors import BackendError, InputError, QrareWarning
 if TYPE_CHECKING:
     from qrare.backends.program import Program
 
-_SESSION = uuid.uuid4().hex[:12]
+_INTERPRETER = uuid.uuid4().hex[:12]
 _RATE_LIMIT_TRIES = 6
 
 
@@ -62,7 +62,7 @@ def submit(program: Program, destination: Destination, shots: int, force: bool, 
 
 
 def _process() -> str:
-    return f"{_SESSION}-{os.getpid()}"
+    return f"{_INTERPRETER}-{os.getpid()}"
 
 
 def _fingerprint(program: Program, destination: Destination, shots: int) -> str:

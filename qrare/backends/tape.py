@@ -168,8 +168,10 @@ def unroll(tape: Tape, circuit: QuantumCircuit) -> QuantumCircuit:
     check_unrollable(size(tape))
     stitcher = _Stitcher(circuit)
     for item in tape:  # an outermost loop is used once, so it is written in place
-        body, rows = (item.body, item.angles().tolist()) if isinstance(item, Loop) else ([item], [()])
-        stitcher.write(circuit, body, rows)
+        if isinstance(item, Loop):
+            stitcher.write(circuit, item.body, item.angles().tolist())
+        else:
+            stitcher.write(circuit, [item], [()])
     return circuit
 
 

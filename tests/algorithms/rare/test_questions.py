@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from oracles import coin, path_law, random_sampler, rare_law, tvd
+from oracles import ISING_THRESHOLD, coin, ising, path_law, random_sampler, rare_law, tvd
 
 import qrare
 from qrare.algorithms.rare.sources import Source
@@ -120,6 +120,15 @@ def test_refusals():
         qrare.compare_tails(circuit(A), qrare.Program(random_sampler(0, 3), outcome=[0, 1]), threshold=0.1)
     with pytest.raises(LimitError, match="Give a budget"):
         qrare.sample_classically(circuit(A), threshold=1e-9)
+
+
+def test_the_classical_baseline_is_within_the_published_zeta():
+    paths = ising(8)
+    plan = qrare.plan(paths, threshold=ISING_THRESHOLD, band=0.5, method="surprisal")
+    samples = qrare.sample_classically(paths, threshold=ISING_THRESHOLD, shots=10**8, seed=1)
+    found = {x: n / samples.accepted for x, n in samples.counts.items()}
+    assert round(plan.predict().zeta, 3) == 0.849
+    assert tvd(found, rare_law(path_law(paths.process.matrix, 8, 0), ISING_THRESHOLD)) <= 0.849 + 0.05
 
 
 def test_the_classical_baseline_keeps_its_promise():
