@@ -47,7 +47,7 @@ class CosineSeries:
         position = angles * (last / math.pi)
         base = np.floor(position)
         weights = _BARYCENTRIC / (np.clip(position - base, 1e-100, 1 - 1e-16)[:, None] - _STENCIL)
-        index = last - np.abs((base.astype(np.int64)[:, None] + _STENCIL) % (2 * last) - last)
+        index: np.ndarray = last - np.abs((base.astype(np.int64)[:, None] + _STENCIL) % (2 * last) - last)
         return (weights * self._grid[index]).sum(axis=1) / weights.sum(axis=1)
 
     def maximum(self, low: float = 0.0, high: float = math.pi, sign: float = 1.0) -> tuple[float, float]:

@@ -202,7 +202,7 @@ class _Fit:
                 self._noise
             )  # the same noise each time keeps the loss smooth
             codes = self._runner.run(program, self._shots).codes
-            law = np.bincount(list(codes) or [0], list(codes.values()) or [0.0], len(self._observed))
+            law = np.array([codes[code] for code in range(len(self._observed))], float)
         self.runs += 1
         if not law.any() and self.runs == 1:
             raise InputError(

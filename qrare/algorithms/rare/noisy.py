@@ -8,7 +8,7 @@ since one fault usually scrambles the signal qubit and no more.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -51,7 +51,7 @@ def _scored(
 ) -> Iterator[tuple[float, float, Plan]]:
     """Each candidate's modelled TVD and its gates for each accepted shot."""
     if method == "cascade":
-        degrees: list[int | None] = [None]
+        degrees: Sequence[int | None] = [None]
     elif problem.degree is not None:
         degrees = [problem.degree]
     else:
