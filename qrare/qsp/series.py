@@ -47,7 +47,7 @@ class CosineSeries:
         position = angles * (last / math.pi)
         base = np.floor(position)
         weights = _BARYCENTRIC / (np.clip(position - base, 1e-100, 1 - 1e-16)[:, None] - _STENCIL)
-        index: np.ndarray = last - np.abs((base.astype(np.int64)[:, None] + _STENCIL) % (2 * last) - last)
+        index = last - np.abs((base.astype(np.int64)[:, None] + _STENCIL) % (2 * last) - last)
         return (weights * self._grid[index]).sum(axis=1) / weights.sum(axis=1)
 
     def maximum(self, low: float = 0.0, high: float = math.pi, sign: float = 1.0) -> tuple[float, float]:
@@ -59,7 +59,7 @@ class CosineSeries:
         crests = np.flatnonzero((inner >= values[:-2]) & (inner >= values[2:]))
         if len(crests) > 256:
             # The grid can miss a crest by up to an eighth of the second difference there.
-            around = sign * self._grid[np.clip(first + crests[:, None] + [-1, 1], 0, len(self._grid) - 1)]
+            around = sign * self._grid.take(first + crests[:, None] + np.array([-1, 1]), mode="clip")
             ceiling = inner[crests] + np.abs(2 * inner[crests] - around.sum(axis=1)) / 4
             crests = crests[ceiling >= np.partition(inner[crests], -3)[-3]]
         angles = (first + crests) * step

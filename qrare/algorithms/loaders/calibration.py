@@ -198,9 +198,8 @@ class _Fit:
         if self._shots is None:
             law = aer.exact_probabilities(program._circuit, program.outcome_qubits, program.herald_qubits)
         else:
-            self._runner.rng = np.random.default_rng(
-                self._noise
-            )  # the same noise each time keeps the loss smooth
+            # The same noise each time keeps the loss smooth.
+            self._runner.rng = np.random.default_rng(self._noise)
             codes = self._runner.run(program, self._shots).codes
             law = np.array([codes[code] for code in range(len(self._observed))], float)
         self.runs += 1
