@@ -106,6 +106,10 @@ class Printable:
     def _view(self) -> View:
         raise NotImplementedError
 
+    def _named(self, *attributes: str) -> list[tuple[str, object]]:
+        """These attributes as facts, each under its own name."""
+        return [(name.replace("_", " "), getattr(self, name)) for name in attributes]
+
     def __repr__(self) -> str:
         return self._view().text()
 

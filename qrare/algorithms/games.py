@@ -73,10 +73,7 @@ class Solution(Printable):
 
     def _view(self) -> View:
         names = ("lower", "upper", "gap", "rounds", "converged", "within_theorem", "queries")
-        facts = [
-            ("samples from", _SAMPLERS[self.sampler]),
-            *((n.replace("_", " "), getattr(self, n)) for n in names),
-        ]
+        facts = [("samples from", _SAMPLERS[self.sampler]), *self._named(*names)]
         sides = (("row strategy", self.row_strategy), ("column strategy", self.column_strategy))
         return View(
             "Zero-sum game",
@@ -192,9 +189,7 @@ class GameCounts(Printable):
 
     def _view(self) -> View:
         facts = [
-            (name.replace("_", " "), value)
-            for name, value in vars(self).items()
-            if not isinstance(value, Resources)
+            (name, value) for name, value in self._named(*vars(self)) if not isinstance(value, Resources)
         ]
         for name, cost in (("estimation", self.estimation), ("sampling", self.sampling)):
             facts.append(

@@ -11,14 +11,14 @@ from qrare._checks import Seed
 from qrare.backends.destinations import Backend, resolve
 from qrare.backends.program import Program
 from qrare.backends.samples import Tally, binomial_interval
-from qrare.circuits import ProjectedUnitary, grover
+from qrare.circuits import ProjectedUnitary, SamplerCircuit, grover
 from qrare.errors import MAX_CALLS, BackendError, LimitError, QrareWarning
 
 Interval = tuple[float, float]
 _SHOTS, _MOST_SHOTS_EACH = 400, 10_000
 
 
-def as_program(state: ProjectedUnitary) -> Program:
+def as_program(state: ProjectedUnitary | SamplerCircuit) -> Program:
     return Program(state._circuit, outcome=state.outcome_qubits, herald=state.herald_qubits)
 
 
@@ -68,6 +68,13 @@ class Runner:
             rate = (len(codes) + 1) / (spent + 1 / acceptance)
             codes += self.draws(program, math.ceil((short + 2 * math.sqrt(short * (1 - rate))) / rate))
         return codes[:wanted]
+
+    def collect_below(self, size: int, program: Program, wanted: int, acceptance: float) -> list[int]:
+        """As ``collect``, without the codes from ``size`` on, which only pad a register."""
+        codes: list[int] = []
+        while len(codes) < wanted:
+            codes += [code for code in self.collect(program, wanted - len(codes), acceptance) if code < size]
+        return codes
 
     def spent(self) -> tuple[int, int, int]:
         return self.queries, self.signal_calls, self.shots

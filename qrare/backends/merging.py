@@ -15,7 +15,7 @@ def groups(run: Run) -> Iterator[Run]:
     """Stretches of one-target gates that fit in one multiplexer. Every other gate is a stretch by itself."""
     group: Run = []
     for entry in run:
-        single = entry.name == "multiplexer" or entry.name in ("ry", "u")
+        single = entry.name in ("multiplexer", "ry", "u")
         grown = [*group, entry]
         targets, qubits = {e.qubits[0] for e in grown}, {q for e in grown for q in e.qubits}
         if group and not (single and len(targets) <= _MOST_TARGETS and len(qubits) <= _MOST_QUBITS):

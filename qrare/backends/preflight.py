@@ -30,12 +30,12 @@ _MOST_JOBS = 1000
 
 @dataclass(frozen=True)
 class Check:
-    """One figure against its limit. ``passed`` is ``None`` if it could not be made."""
+    """One figure against its limit."""
 
     name: str
     value: Any
     limit: Any
-    passed: bool | None
+    passed: bool
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,7 +72,7 @@ class Report(Printable):
     @property
     def problems(self) -> list[str]:
         """A sentence for each check that failed."""
-        return [self._problem(check) for check in self.checks if check.passed is False]
+        return [self._problem(check) for check in self.checks if not check.passed]
 
     def _problem(self, check: Check) -> str:
         if check.name == "ISA":
@@ -97,7 +97,7 @@ class Report(Printable):
 
     def _require(self, force: bool) -> None:
         failed = [
-            check for check in self.checks if check.passed is False and not (force and check.name == FIDELITY)
+            check for check in self.checks if not check.passed and not (force and check.name == FIDELITY)
         ]
         hard = [check for check in failed if check.name != FIDELITY]
         if failed:
@@ -117,7 +117,7 @@ class Report(Printable):
         ]
         facts += [("estimated QPU time", duration(self.qpu_seconds))] if self.qpu_seconds else []
         facts += [("problem", problem) for problem in self.problems]
-        verdicts = {True: "ok", False: "FAILED", None: "not made"}
+        verdicts = {True: "ok", False: "FAILED"}
         rows = [(check.name, check.value, check.limit, verdicts[check.passed]) for check in self.checks]
         return View(
             f"Check for {self.backend}", facts, [Table(("check", "value", "limit", ""), rows)] if rows else []

@@ -18,6 +18,7 @@ from qrare.backends.networks import Networks
 from qrare.backends.tape import Entry, Tape, runs
 from qrare.backends.timing import Clock
 
+Applied = Counter[tuple[str, tuple[int, ...], str]]
 _TICK = 1e-13  # seconds; durations are added as integers so that loops repeat exactly
 
 
@@ -119,9 +120,9 @@ def measured_tape(compiled: Compiled, measured: Sequence[int]) -> Tape:
     return [*compiled.tape, [Entry("measure", (compiled.final[qubit],), None, "") for qubit in measured]]
 
 
-def tally(tape: Tape) -> Counter[tuple[str, tuple[int, ...], str]]:
+def tally(tape: Tape) -> Applied:
     """How often each gate is applied, by name, qubits and part."""
-    total: Counter[tuple[str, tuple[int, ...], str]] = Counter()
+    total: Applied = Counter()
     for run, times in runs(tape):
         for key, count in Counter((entry.name, entry.qubits, entry.part) for entry in run).items():
             total[key] += count * times
@@ -130,7 +131,11 @@ def tally(tape: Tape) -> Counter[tuple[str, tuple[int, ...], str]]:
 
 def loss(tape: Tape, device: Device) -> float:
     """``-ln`` of the chance that no gate errs."""
-    return sum(device.loss(name, qubits) * times for (name, qubits, _), times in tally(tape).items())
+    return _loss(tally(tape), device)
+
+
+def _loss(applied: Applied, device: Device) -> float:
+    return sum(device.loss(name, qubits) * times for (name, qubits, _), times in applied.items())
 
 
 def count(compiled: Compiled, measured: Sequence[int], **known: Any) -> Resources:
@@ -152,7 +157,7 @@ def count(compiled: Compiled, measured: Sequence[int], **known: Any) -> Resource
 
     seconds = fidelity = None
     if device is not None:
-        fidelity = math.exp(-loss(tape, device))
+        fidelity = math.exp(-_loss(applied, device))
         spans = {(name, qubits): device.duration(name, qubits) for name, qubits, _ in applied}
         if any(spans.values()):
             ticks = {key: round((span or 0) / _TICK) for key, span in spans.items()}

@@ -42,6 +42,13 @@ class ProjectorPhase(LazyGate):
         return (self.name, self.size, self.params[0])
 
 
+def flag_unless_zeros(circuit: QuantumCircuit, qubits: Sequence[int], flag: int) -> None:
+    """Flip the flag wherever these qubits are not all zero."""
+    circuit.x([*qubits, flag])
+    circuit.mcx(list(qubits), flag)
+    circuit.x(qubits)
+
+
 def phase_on_zeros(circuit: QuantumCircuit, angle: float, qubits: Sequence[int]) -> None:
     """Multiply by ``exp(i angle)`` wherever these qubits are all zero."""
     circuit.append(ProjectorPhase(len(qubits), angle / 2), qubits)

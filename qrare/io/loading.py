@@ -136,9 +136,9 @@ def _read(
             if delimiter == delimited.NOTHING and column is not None and _is_aligned(text):
                 delimiter = delimited.SPACES
             rows = delimited.rows_of(text, delimiter, name)
-    table = Table(name, rows, delimiter, [])
+    table = Table(name, rows, delimiter)
     if len(table.sample) == 1 and table.width > 1 and column is None:
-        table = Table(name, _turned(table), delimiter, [])
+        table = Table(name, _turned(table), delimiter)
     found = interpret(table, column, group, kind, fit)
     notes += table.notes
     return found

@@ -68,11 +68,12 @@ def spelled_once(encoder: Encoder, notes: list[str], header: bool = False) -> tu
     present = [i for i in present if i not in missing]
     if not present:
         raise InputError("The series holds only missing values.")
-    if len({cell.key(raw[i]) for i in present}) > 0.8 * counts[present].sum():
+    distinct = len({cell.key(raw[i]) for i in present})
+    if distinct > 0.8 * counts[present].sum():
         raise InputError(
             f"Hardly any state occurs twice among {listed(raw[i] for i in present)}, so this is not a series."
         )
-    same = cell.key if len({cell.key(raw[i]) for i in present}) > 1 else cell.tidy  # AA, Aa and aa are three
+    same = cell.key if distinct > 1 else cell.tidy  # AA, Aa and aa are three
     spellings = defaultdict(list)
     for index in present:
         spellings[same(raw[index])].append(index)

@@ -29,9 +29,9 @@ class Table:
         notes: How the file was understood, for the user.
     """
 
-    def __init__(self, name: str, rows: Iterator[Row], delimiter: str, notes: list[str]) -> None:
+    def __init__(self, name: str, rows: Iterator[Row], delimiter: str) -> None:
         self.name, self.delimiter = name, delimiter
-        self.notes = notes + delimited.described(delimiter)
+        self.notes = delimited.described(delimiter)
         first = list(islice(rows, 2 * _MOST_TITLES))
         if not first:
             raise InputError(f"{name} holds no data.")
@@ -122,10 +122,10 @@ class Table:
                 header = not slip and (worded > 0 or all(map(is_missing, self.sample[0][1])))
             if not header:
                 break
-            self.headers.append(self.sample.pop(0)[1])
+            self.promote()
 
     def promote(self) -> None:
-        """Take the first row of data as a header after all."""
+        """Take the first row of data as a header."""
         self.headers.append(self.sample.pop(0)[1])
 
     def _fitted(self, line: int, cells: list[str]) -> list[str]:

@@ -43,7 +43,7 @@ class Memory(Printable):
     quantum_entropy: float
 
     def _view(self) -> View:
-        return View("Memory", [(name.replace("_", " "), value) for name, value in vars(self).items()])
+        return View("Memory", self._named(*vars(self)))
 
 
 class HiddenMarkovModel(Printable):

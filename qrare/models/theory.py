@@ -41,7 +41,7 @@ class Scaling(Printable):
     limiting_mass: float | None = None
 
     def _view(self) -> View:
-        return View("Scaling", [(k.replace("_", " "), v) for k, v in vars(self).items() if v is not None])
+        return View("Scaling", [(k, v) for k, v in self._named(*vars(self)) if v is not None])
 
 
 def tilted_chain(chain: MarkovChain, tilt: float) -> MarkovChain:

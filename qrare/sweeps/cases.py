@@ -20,6 +20,7 @@ from qiskit.providers import BackendV2
 from qrare import _checks
 from qrare._display import label_text
 from qrare.algorithms.rare.planner import plan
+from qrare.algorithms.running import as_program
 from qrare.backends.destinations import ALL_TO_ALL, resolve
 from qrare.backends.program import Program
 from qrare.circuits import ProjectedUnitary, SamplerCircuit
@@ -59,7 +60,8 @@ class Case:
                 backend.name if isinstance(backend, BackendV2) else Path(str(backend)).name
             ),
         }
-        return {column: (known | figures).get(column) for column in COLUMNS}
+        known |= figures
+        return {column: known.get(column) for column in COLUMNS}
 
 
 def expand(spec: Any) -> Iterator[Case]:
@@ -106,7 +108,7 @@ def _content(value: Any) -> Any:
             else "unbound"
         )
     if isinstance(value, SamplerCircuit | ProjectedUnitary):
-        return _content(Program(value._circuit, outcome=value.outcome_qubits, herald=value.herald_qubits))
+        return _content(as_program(value))
     if isinstance(value, Program):
         return value._digest()
     if isinstance(value, str | os.PathLike) and specs.is_spec(value) and os.path.isfile(value):

@@ -114,10 +114,7 @@ class GibbsSamples(Printable):
         return self.program.resources(backend)
 
     def _view(self) -> View:
-        facts = [
-            (name.replace("_", " "), getattr(self, name))
-            for name in ("shots", "acceptance", "tvd_bound", "queries")
-        ]
+        facts = self._named("shots", "acceptance", "tvd_bound", "queries")
         rows = list(zip(range(len(self.bounds)), self.frequencies.tolist(), self.bounds.tolist()))
         return View("Gibbs samples", facts, [Table(("row", "frequency", "bound"), rows)])
 
@@ -215,11 +212,7 @@ def draw(
     if rounds:
         program = GibbsCircuit(scores, table, ripple, rounds)
     shots, accepted = runner.shots, runner.accepted
-    rows: list[int] = []
-    while len(rows) < count:
-        rows += [
-            row for row in runner.collect(program, count - len(rows), 0.6 * program.scale**2) if row < size
-        ]
+    rows = runner.collect_below(size, program, count, 0.6 * program.scale**2)
     shots, accepted = runner.shots - shots, runner.accepted - accepted
     error = min(1.0, ripple / math.sqrt(chance or 1e-300)) if scores.beta else 0.0
     frequencies = np.bincount(rows, minlength=size) / count

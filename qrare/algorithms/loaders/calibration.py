@@ -55,7 +55,7 @@ class Calibration(Printable):
     loader: Loader
 
     def _view(self) -> View:
-        facts = [(name, getattr(self, name)) for name in ("loss", "fidelity", "kl", "runs", "converged")]
+        facts = self._named("loss", "fidelity", "kl", "runs", "converged")
         rows = [
             (", ".join(f"{name} {value:.6g}" for name, value in zip(part.names, part.params)), weight)
             for part, weight in zip(self.loader._mixture.components, self.weights.tolist())

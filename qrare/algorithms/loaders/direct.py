@@ -96,9 +96,8 @@ def sine(mixture: Mixture, ripple: float, degree: int | None = None, most: int =
     top = max(logs.max(), mixture.log_density(grid.points).max())
     options: list[tuple[float, TapFilter]] = []
     at_edge = degree is None and logs.argmax() in (0, len(logs) - 1)
-    for height in (
-        (0.5, 0.95) if at_edge else (0.95, 0.5)
-    ):  # a function that is steep at its top needs room above it
+    # A function that is steep at its top needs room above it.
+    for height in (0.5, 0.95) if at_edge else (0.95, 0.5):
 
         def amplitude(x: Floats, height: float = height) -> Floats:
             return height * np.exp(mixture.power * (mixture.log_density(x) - top))

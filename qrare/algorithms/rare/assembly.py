@@ -9,6 +9,7 @@ from qrare.algorithms.rare.single import paper_sampler
 from qrare.circuits import ProjectedUnitary, SamplerCircuit, block_encoding, qsvt
 from qrare.circuits.gate import Part
 from qrare.circuits.projected import preparation
+from qrare.circuits.projector import flag_unless_zeros
 from qrare.circuits.registers import add_qubits
 from qrare.circuits.sequences import AMPLIFICATION, amplify
 from qrare.circuits.signal import signal_filter
@@ -48,9 +49,7 @@ def _continued(state: ProjectedUnitary, filtered: ProjectedUnitary) -> Projected
     circuit, size = state.circuit(), len(state.herald_qubits)
     [flag] = add_qubits(circuit, "flag", 1)
     verdict = QuantumCircuit(size + 1)
-    verdict.x(range(size + 1))
-    verdict.mcx(list(range(size)), size)
-    verdict.x(range(size))
+    flag_unless_zeros(verdict, range(size), size)
     circuit.append(Part(AMPLIFICATION, verdict), [*state.herald_qubits, flag])
     circuit.compose(filtered._circuit, range(filtered.num_qubits), inplace=True)
     return preparation(circuit, state.outcome_qubits, [*filtered.herald_qubits, flag])

@@ -16,9 +16,8 @@ from qrare._display import from_log
 from qrare.algorithms.rare.plans import log_learning_draws, reference_for
 from qrare.algorithms.rare.problem import Threshold
 from qrare.algorithms.rare.sources import Source
-from qrare.algorithms.running import Runner
+from qrare.algorithms.running import Runner, as_program
 from qrare.backends.destinations import AER, Backend
-from qrare.backends.program import Program
 from qrare.backends.samples import Samples, Tally, to_samples
 from qrare.errors import LimitError
 from qrare.models.spectrum import Spectrum
@@ -80,8 +79,7 @@ def sample_classically(
 
 def _drawing(source: Source, runner: Runner) -> Callable[[int], Counter[int]]:
     if source.model is None:
-        sampler = source.sampler
-        program = Program(sampler._circuit, outcome=sampler.outcome_qubits, herald=sampler.herald_qubits)
+        program = as_program(source.sampler)
         return lambda draws: runner.run(program, draws).codes
     codes, chances = source.table
 

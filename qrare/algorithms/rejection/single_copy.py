@@ -49,11 +49,12 @@ class _Builder:
         keep_amplitudes(self._toss, scale * kept / kept.max(), self.coin, self.index)
         self.circuit = empty_like(self._toss)
         if state is not None:
-            if unitary_part(state).num_qubits != self.coin:
+            prepared = unitary_part(state)
+            if prepared.num_qubits != self.coin:
                 raise InputError(
                     f"state has {state.num_qubits} qubits, so the reflection needs one more: the coin."
                 )
-            self.circuit.compose(unitary_part(state), range(self.coin), inplace=True)
+            self.circuit.compose(prepared, range(self.coin), inplace=True)
         self.circuit.compose(self._toss, inplace=True)
 
     def program(self) -> Program:

@@ -41,9 +41,7 @@ class Filling(Printable):
     distribution: Floats
 
     def _view(self) -> View:
-        return View(
-            "Water-filling", [(k.replace("_", " "), v) for k, v in vars(self).items() if np.ndim(v) == 0]
-        )
+        return View("Water-filling", self._named(*(k for k, v in vars(self).items() if np.ndim(v) == 0)))
 
 
 def law(name: str, values: Any) -> Floats:

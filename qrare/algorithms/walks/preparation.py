@@ -10,7 +10,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qrare import _checks
-from qrare._checks import Floats
 from qrare.algorithms.running import check_calls
 from qrare.algorithms.walks.walk import Filtering, Walk, WalkProgram, as_walk
 from qrare.circuits import ProjectedUnitary
@@ -79,7 +78,7 @@ def prepare_stationary(
     found = walk._filter(math.sqrt(min_overlap * infidelity))
     check_calls(amplification.calls * found.degree, "walk calls")
     state = preparation(walk._loaded(amplitudes).compose(found.circuit()), walk._state, walk._coin)
-    passed = (found.responses() * (amplitudes @ walk._vectors)) ** 2
+    passed = walk._passed(found.responses(), amplitudes)
     chance, missed = amplification.success(float(passed.sum())), float(passed[:-1].sum() / passed.sum())
     return StationaryState(amplify(state, amplification)._circuit, found, amplification.calls, chance, missed)
 
@@ -138,7 +137,7 @@ def step_stationary(
     circuit = new.circuit()
     block = ProjectedUnitary(old.circuit().inverse().compose(circuit), inputs=after._coin, herald=after._coin)
     amplify_from(circuit, block, amplification)
-    chance = amplification.success(_norm(new.applied(np.sqrt(before.stationary))))
+    chance = amplification.success(float(new.walk._passed(new.responses(), np.sqrt(before.stationary)).sum()))
     return StationaryState(_following(before, held, circuit), new, length, chance * _chance(held))
 
 
@@ -170,10 +169,6 @@ def prepare_marked(
     amplify_from(circuit, ProjectedUnitary(marking, inputs=walk._coin, herald=[flag]), amplification)
     chance = amplification.success(mass) * _chance(held)
     return StationaryState(_following(walk, held, circuit), found, amplification.calls, chance)
-
-
-def _norm(amplitudes: Floats) -> float:
-    return float(amplitudes @ amplitudes)
 
 
 def _chance(state: StationaryState | None) -> float:

@@ -15,7 +15,7 @@ from qrare.algorithms.running import check_calls
 from qrare.algorithms.walks.walk import Filtering, Walk, WalkProgram, as_walk
 from qrare.circuits.gate import Part
 from qrare.circuits.phase_estimation import controlled_powers
-from qrare.circuits.projector import phase_on_zeros
+from qrare.circuits.projector import flag_unless_zeros, phase_on_zeros
 from qrare.circuits.registers import add_qubits, empty_like
 
 
@@ -150,15 +150,13 @@ def measure_stationary(
     circuit, chance = detect.copy(), None
     if keep_rejected:
         [flag] = add_qubits(circuit, "flag", 1)
-        circuit.x([*zeros, flag])
-        circuit.mcx(zeros, flag)
-        circuit.x(zeros)
+        flag_unless_zeros(circuit, zeros, flag)
         circuit.compose(detect.inverse(), range(flag), inplace=True)
         zeros = [flag]
     if start is not None:
         amplitudes = walk._start(start)
         circuit.compose(walk._loaded(amplitudes), range(walk.num_qubits), front=True, inplace=True)
-        chance = float(np.sum((found.responses() * (amplitudes @ walk._vectors)) ** 2))
+        chance = float(walk._passed(found.responses(), amplitudes).sum())
     result = Measurement(circuit, walk._chain, chance)
     result.herald_qubits, result.leak = tuple(zeros), found.leak
     return result

@@ -40,10 +40,7 @@ class Draws(Printable):
     program: StationaryState
 
     def _view(self) -> View:
-        facts = [
-            (name.replace("_", " "), getattr(self, name))
-            for name in ("route", "attempts", "queries", "recovered")
-        ]
+        facts = self._named("route", "attempts", "queries", "recovered")
         return View(
             "Stationary samples", facts, [Table(("state", "count"), Counter(self.samples).most_common())]
         )
@@ -90,10 +87,7 @@ def _draw(
     if best is None or len(codes) < copies:
         best = 0.0, "recovery", prepare_stationary(walk, **accuracy)
     _, route, program = best
-    while len(codes) < wanted:
-        codes += [
-            code for code in runner.collect(program, wanted - len(codes), 0.9) if code < len(walk.stationary)
-        ]
+    codes += runner.collect_below(len(walk.stationary), program, wanted - len(codes), 0.9)
     calls, _, shots = (now - then for now, then in zip(runner.spent(), before))
     return Draws(
         [program.decode(code) for code in codes[:wanted]], route, shots, calls, route == "recovery", program

@@ -43,7 +43,7 @@ class WalkProgram(Program):
         self._names, self._chain, self._success = names.of_labels(chain.states), chain, success
 
     def _view(self) -> View:
-        figures = [(name.replace("_", " "), getattr(self, name)) for name in self._shown]
+        figures = self._named(*self._shown)
         return View(
             self._title, [("qubits", self.num_qubits), ("queries (walk calls)", self.queries), *figures]
         )
@@ -122,6 +122,10 @@ class Walk(WalkProgram):
             raise InputError("Name at least one state.")
         return chosen / math.sqrt(chosen.sum())
 
+    def _passed(self, responses: Floats, amplitudes: Floats) -> Floats:
+        """The chance that a state passes a filter with these responses, by eigenvector."""
+        return (responses * (amplitudes @ self._vectors)) ** 2
+
     def _loaded(self, amplitudes: Floats) -> QuantumCircuit:
         circuit = empty_like(self._toss)
         load_amplitudes(circuit, amplitudes[None], self._state)
@@ -152,9 +156,6 @@ class Filtering:
         """On each eigenvector, the stationary one last."""
         scaled = np.clip(self.walk._values[:-1] / max(1 - self.walk.gap, 1e-300), -1, 1)
         return np.append(self.leak * np.cos(self.degree * np.arccos(scaled)), 1.0)
-
-    def applied(self, amplitudes: Floats) -> Floats:
-        return self.walk._vectors @ (self.responses() * (amplitudes @ self.walk._vectors))
 
 
 def szegedy_walk(chain: Any, *, gap: float | None = None) -> Walk:
