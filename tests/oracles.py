@@ -62,6 +62,10 @@ def threshold_in_gap(law, share=0.25):
     return float(np.sqrt(values[index] * values[index + 1]))
 
 
+def sampled_law(samples):
+    return {x: n / samples.accepted for x, n in samples.counts.items()}
+
+
 def tvd(a, b):
     return sum(abs(a.get(x, 0) - b.get(x, 0)) for x in {*a, *b}) / 2
 

@@ -3,7 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from oracles import joint_law, measured_law, rare_law, tvd
+from oracles import joint_law, measured_law, rare_law, sampled_law, tvd
 from scipy import stats
 
 import qrare
@@ -210,7 +210,7 @@ def test_the_tail_of_a_heralded_loader_is_sampled_through_the_filter():
     loader = load_distribution("normal", (0, 1), 3, (-2, 3), method="sine")
     samples = qrare.plan(loader, threshold=0.05, tolerance=0.03).run(shots=5000, seed=1)
     law = dict(zip(loader.grid, on_grid(3, (-2, 3), (1, stats.norm()))))
-    assert tvd({x: n / samples.accepted for x, n in samples.counts.items()}, rare_law(law, 0.05)) < 0.05
+    assert tvd(sampled_law(samples), rare_law(law, 0.05)) < 0.05
 
 
 def test_the_tail_of_a_mixture_is_sampled_through_the_filter():
@@ -219,7 +219,7 @@ def test_the_tail_of_a_mixture_is_sampled_through_the_filter():
     samples = plan.run(shots=20_000, seed=1)
     assert plan.predict().rare_mass == pytest.approx(0.0073855, abs=5e-6)
     wanted = {-5.5: 0.0992, -4.5: 0.1977, -3.5: 0.3704, 25.5: 0.3328}
-    assert tvd({x: n / samples.accepted for x, n in samples.counts.items()}, wanted) < 0.03
+    assert tvd(sampled_law(samples), wanted) < 0.03
 
 
 def test_the_mixer_is_a_source_with_its_flags_honoured():

@@ -2,7 +2,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from oracles import accepted, assert_drawn_from, flat, measured_law, state_of, tvd
+from oracles import accepted, assert_drawn_from, flat, measured_law, sampled_law, state_of, tvd
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
@@ -168,10 +168,7 @@ def test_marked_sets(prepared):
 def test_rare_states_are_sampled_through_the_walk(options):
     plan = qrare.plan(walks.prepare_stationary(birth_death(8), **options), threshold=0.02, tolerance=0.02)
     samples = plan.run(shots=8000, seed=1)
-    assert (
-        tvd({x: n / samples.accepted for x, n in samples.counts.items()}, {5: 4 / 7, 6: 2 / 7, 7: 1 / 7})
-        <= 0.05
-    )
+    assert tvd(sampled_law(samples), {5: 4 / 7, 6: 2 / 7, 7: 1 / 7}) <= 0.05
     assert_drawn_from(samples.counts, plan.predict().probabilities)
 
 

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from oracles import ISING_THRESHOLD, coin, ising, path_law, random_sampler, rare_law, tvd
+from oracles import ISING_THRESHOLD, coin, ising, path_law, random_sampler, rare_law, sampled_law, tvd
 
 import qrare
 from qrare.algorithms.rare.sources import Source
@@ -126,7 +126,7 @@ def test_the_classical_baseline_is_within_the_published_zeta():
     paths = ising(8)
     plan = qrare.plan(paths, threshold=ISING_THRESHOLD, band=0.5, method="surprisal")
     samples = qrare.sample_classically(paths, threshold=ISING_THRESHOLD, shots=10**8, seed=1)
-    found = {x: n / samples.accepted for x, n in samples.counts.items()}
+    found = sampled_law(samples)
     assert round(plan.predict().zeta, 3) == 0.849
     assert tvd(found, rare_law(path_law(paths.process.matrix, 8, 0), ISING_THRESHOLD)) <= 0.849 + 0.05
 
@@ -136,10 +136,7 @@ def test_the_classical_baseline_keeps_its_promise():
     mass = sum(p for p in law.values() if p <= threshold)
     zeta = sum(p for p in law.values() if threshold < p <= 2 * threshold) / mass
     samples = qrare.sample_classically(coin(6), threshold=threshold, shots=10**7, seed=1)
-    assert (
-        tvd({x: n / samples.accepted for x, n in samples.counts.items()}, rare_law(law, threshold))
-        <= zeta + 0.05
-    )
+    assert tvd(sampled_law(samples), rare_law(law, threshold)) <= zeta + 0.05
     assert samples.queries == math.ceil(108 / threshold * math.log(2 * 64 / 0.05)) + 10**7
     clear = qrare.sample_classically(circuit(A), threshold=0.1, seed=1)
-    assert tvd({x: n / clear.accepted for x, n in clear.counts.items()}, {2: 0.75, 3: 0.25}) < 0.05
+    assert tvd(sampled_law(clear), {2: 0.75, 3: 0.25}) < 0.05
