@@ -10,15 +10,15 @@ from qrare.errors import QrareError
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from qrare.algorithms.rare.classical import sample_classically
-    from qrare.algorithms.rare.comparison import compare_tails
-    from qrare.algorithms.rare.decision import decide
-    from qrare.algorithms.rare.estimation import estimate_mass
-    from qrare.algorithms.rare.planner import plan
-    from qrare.algorithms.rare.plans import Plan
-    from qrare.backends.jobs import Job, job
+    from qrare.algorithms.rare.planning.planner import plan
+    from qrare.algorithms.rare.planning.plans import Plan
+    from qrare.algorithms.rare.questions.classical import sample_classically
+    from qrare.algorithms.rare.questions.comparison import compare_tails
+    from qrare.algorithms.rare.questions.decision import decide
+    from qrare.algorithms.rare.questions.estimation import estimate_mass
+    from qrare.backends.ibm.jobs import Job, job
     from qrare.backends.program import Program
-    from qrare.backends.samples import Samples
+    from qrare.backends.results.samples import Samples
     from qrare.io.loading import load
     from qrare.io.specs import load_spec
     from qrare.models.chain import MarkovChain
@@ -30,22 +30,22 @@ if TYPE_CHECKING:
 _HOMES = {
     "Distribution": "models.distribution",
     "HiddenMarkovModel": "models.hidden",
-    "Job": "backends.jobs",
+    "Job": "backends.ibm.jobs",
     "MarkovChain": "models.chain",
-    "Plan": "algorithms.rare.plans",
+    "Plan": "algorithms.rare.planning.plans",
     "Program": "backends.program",
-    "Samples": "backends.samples",
-    "compare_tails": "algorithms.rare.comparison",
-    "decide": "algorithms.rare.decision",
+    "Samples": "backends.results.samples",
+    "compare_tails": "algorithms.rare.questions.comparison",
+    "decide": "algorithms.rare.questions.decision",
     "dyson_ising": "models.standard",
-    "estimate_mass": "algorithms.rare.estimation",
-    "job": "backends.jobs",
+    "estimate_mass": "algorithms.rare.questions.estimation",
+    "job": "backends.ibm.jobs",
     "load": "io.loading",
     "load_spec": "io.specs",
     "perturbed_coin": "models.standard",
-    "plan": "algorithms.rare.planner",
+    "plan": "algorithms.rare.planning.planner",
     "power_law": "models.standard",
-    "sample_classically": "algorithms.rare.classical",
+    "sample_classically": "algorithms.rare.questions.classical",
     "sweep": "sweeps.running",
 }
 _PACKAGES = ("algorithms", "circuits", "errors", "models", "plots", "qsp")

@@ -20,9 +20,9 @@ from qrare.algorithms.gibbs.bounds import Estimator
 from qrare.algorithms.gibbs.encodings import Scores
 from qrare.algorithms.gibbs.sampler import GibbsCircuit, draw
 from qrare.algorithms.running import Runner
-from qrare.backends.destinations import AER, Backend
+from qrare.backends.costs.resources import Resources
 from qrare.backends.program import Program
-from qrare.backends.resources import Resources
+from qrare.backends.resolve import AER, Backend
 from qrare.errors import MAX_TABLE, InputError
 
 __all__ = ["count_zero_sum", "solve_zero_sum"]

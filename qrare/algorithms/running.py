@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 from qrare import _checks
 from qrare._checks import Seed
-from qrare.backends.destinations import Backend, resolve
 from qrare.backends.program import Program
-from qrare.backends.samples import Tally, binomial_interval
+from qrare.backends.resolve import Backend, resolve
+from qrare.backends.results.samples import Tally, binomial_interval
 from qrare.circuits import ProjectedUnitary, SamplerCircuit, grover
 from qrare.errors import MAX_CALLS, BackendError, LimitError, QrareWarning
 

@@ -15,12 +15,16 @@ from qrare import _checks
 from qrare._checks import Seed
 from qrare._display import Printable, View
 from qrare._progress import step
-from qrare.backends import aer, jobs, names, preflight, resources, samples, submission, tape
-from qrare.backends.compiler import Compiled, compile_circuit
-from qrare.backends.destinations import AER, Backend, Destination, resolve
-from qrare.backends.device import Device
-from qrare.backends.resources import Resources
-from qrare.backends.samples import HERALD, OUTCOME, Reference, Samples, Tally
+from qrare.backends.compiler import tape
+from qrare.backends.compiler.device import Device
+from qrare.backends.compiler.pipeline import Compiled, compile_circuit
+from qrare.backends.costs import resources
+from qrare.backends.costs.resources import Resources
+from qrare.backends.ibm import jobs, preflight, submission
+from qrare.backends.resolve import AER, Backend, Destination, resolve
+from qrare.backends.results import labels, samples
+from qrare.backends.results.samples import HERALD, OUTCOME, Reference, Samples, Tally
+from qrare.backends.simulators import aer
 from qrare.circuits.alternation import part_uses
 from qrare.circuits.foreign import require_bound, unitary_part
 from qrare.circuits.gate import Part
@@ -43,7 +47,7 @@ class Program(Printable):
         herald_qubits: As given.
     """
 
-    _names: names.Names = names.INTEGERS
+    _names: labels.Names = labels.INTEGERS
     _success: float | None = None
 
     def __init__(
@@ -90,7 +94,7 @@ class Program(Printable):
         code = _checks.integer("value", value, low=0)
         if code >> len(self.outcome_qubits):
             raise InputError(f"{code} does not fit in the {len(self.outcome_qubits)} outcome bits.")
-        return names.decode(self._names, code)
+        return labels.decode(self._names, code)
 
     def samples(self, result: Any) -> Samples:
         """Read a Qiskit Sampler's result for ``circuit()`` or ``compile()``."""

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from qrare._display import Table, View
-from qrare.algorithms.rare.sources import Source
-from qrare.backends import records
-from qrare.backends.destinations import resolve
-from qrare.backends.jobs import Job, job
+from qrare.algorithms.rare.problem.sources import Source
+from qrare.backends.ibm import records
+from qrare.backends.ibm.jobs import Job, job
+from qrare.backends.resolve import resolve
 from qrare.cli import terminal
 from qrare.cli.shared import Options, planned, report_samples, single, spec_of
 from qrare.errors import BackendError, InputError

@@ -8,10 +8,10 @@ from typing import Any
 
 from qrare import _checks
 from qrare._display import Table, View
-from qrare.algorithms.rare.plans import Plan
-from qrare.algorithms.rare.prediction import rare_rows
-from qrare.backends.destinations import AER, ALL_TO_ALL, resolve
-from qrare.backends.samples import Samples
+from qrare.algorithms.rare.planning.plans import Plan
+from qrare.algorithms.rare.planning.prediction import rare_rows
+from qrare.backends.resolve import AER, ALL_TO_ALL, resolve
+from qrare.backends.results.samples import Samples
 from qrare.cli import terminal
 from qrare.cli.shared import Options, planned, report_samples, spec_of
 from qrare.errors import InputError

@@ -6,9 +6,9 @@ from typing import Any
 
 from qrare import _files
 from qrare._display import View
-from qrare.algorithms.rare.planner import plan
-from qrare.algorithms.rare.plans import Plan
-from qrare.backends.samples import Samples
+from qrare.algorithms.rare.planning.planner import plan
+from qrare.algorithms.rare.planning.plans import Plan
+from qrare.backends.results.samples import Samples
 from qrare.cli import terminal
 from qrare.errors import InputError
 from qrare.io import results, specs

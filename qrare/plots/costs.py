@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from qrare.algorithms.rare.plans import Plan
-from qrare.backends.resources import Resources
+from qrare.algorithms.rare.planning.plans import Plan
+from qrare.backends.costs.resources import Resources
 from qrare.errors import InputError
 from qrare.plots.canvas import literal, panels
 

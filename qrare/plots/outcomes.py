@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qrare._checks import shown
-from qrare.algorithms.rare.design import Design
-from qrare.algorithms.rare.plans import Plan
-from qrare.algorithms.rare.prediction import outcome_table
-from qrare.backends.samples import Samples
+from qrare.algorithms.rare.methods.design import Design
+from qrare.algorithms.rare.planning.plans import Plan
+from qrare.algorithms.rare.planning.prediction import outcome_table
+from qrare.backends.results.samples import Samples
 from qrare.errors import InputError
 from qrare.models.spectrum import is_rare, surprisal_of
 from qrare.plots.canvas import COMMON, RARE, RUN, literal, panels

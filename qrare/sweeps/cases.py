@@ -19,10 +19,10 @@ from qiskit.providers import BackendV2
 
 from qrare import _checks
 from qrare._display import label_text
-from qrare.algorithms.rare.planner import plan
+from qrare.algorithms.rare.planning.planner import plan
 from qrare.algorithms.running import as_program
-from qrare.backends.destinations import ALL_TO_ALL, resolve
 from qrare.backends.program import Program
+from qrare.backends.resolve import ALL_TO_ALL, resolve
 from qrare.circuits import ProjectedUnitary, SamplerCircuit
 from qrare.errors import MAX_SWEEP_CASES, InputError, LimitError, QrareError
 from qrare.io import specs

@@ -8,7 +8,8 @@ from scipy import stats
 
 import qrare
 from qrare.algorithms.loaders import calibrate, load_distribution, load_mixture
-from qrare.backends import compiler, program
+from qrare.backends import program
+from qrare.backends.compiler import pipeline
 from qrare.errors import InputError
 
 FOUR = [("normal", params) for params in zip((1, 5, 10, 15), (30.25, 16, 36, 36))]
@@ -58,7 +59,7 @@ def test_maximum_entropy_loader_and_rebinding():
 def test_amplified_loaders_are_compiled_once(amplify, least, monkeypatch):
     calls = []
     monkeypatch.setattr(
-        program, "compile_circuit", lambda *a: calls.append(a) or compiler.compile_circuit(*a)
+        program, "compile_circuit", lambda *a: calls.append(a) or pipeline.compile_circuit(*a)
     )
     loader = load_distribution(
         "normal", (5, 16), 4 if amplify == "grover" else 2, (0, 15), amplify=amplify, **MEDL

@@ -10,7 +10,7 @@ from qiskit import qasm3, qpy
 
 import qrare
 from qrare.algorithms import gibbs, loaders, rejection, walks
-from qrare.backends import aer
+from qrare.backends.simulators import aer
 
 CHAIN, TABLE = [[0.6, 0.4], [0.7, 0.3]], [0, 0, 0, 1]
 MAKERS = {

@@ -18,7 +18,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 import qrare
-from qrare.backends.destinations import resolve
+from qrare.backends.resolve import resolve
 from qrare.errors import InputError, LimitError
 
 DEVICES = ["fake_marrakesh", "fake_sherbrooke", "fake_miami"]

@@ -5,7 +5,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
-from qrare.backends.conjunction import Shape, fold
+from qrare.backends.compiler.conjunction import Shape, fold
 from qrare.circuits.parity import append_steps
 
 

@@ -7,7 +7,7 @@ from oracles import assert_drawn_from, coin
 from standin import TOKEN
 
 import qrare
-from qrare.backends import records
+from qrare.backends.ibm import records
 from qrare.errors import BackendError, InputError, LimitError, QrareWarning
 
 QUICK = {"poll_interval": 0.02}

@@ -9,7 +9,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Statevector
 
 import qrare
-from qrare.backends import aer
+from qrare.backends.simulators import aer
 from qrare.circuits import prepare
 from qrare.circuits.gate import Part
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import qrare
-from qrare.backends.destinations import resolve
+from qrare.backends.resolve import resolve
 
 ROOT = Path(__file__).parents[2]
 RECORDED = [

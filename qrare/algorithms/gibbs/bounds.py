@@ -16,9 +16,9 @@ from qrare._checks import Floats, Seed
 from qrare._display import Printable, Table, View
 from qrare.algorithms.gibbs.encodings import Scores
 from qrare.algorithms.running import Runner
-from qrare.backends.destinations import AER, Backend
+from qrare.backends.costs.resources import Resources
 from qrare.backends.program import Program
-from qrare.backends.resources import Resources
+from qrare.backends.resolve import AER, Backend
 from qrare.circuits import ProjectedUnitary
 from qrare.circuits.multiplexer import keep_amplitudes
 from qrare.circuits.phase_estimation import phase_estimation

@@ -16,11 +16,11 @@ from qrare._display import Printable, Table, View
 from qrare.algorithms.gibbs.bounds import WIDTHS, top_rows
 from qrare.algorithms.gibbs.encodings import MARGIN, Scores
 from qrare.algorithms.running import Runner
-from qrare.backends import names
-from qrare.backends.destinations import AER, Backend
+from qrare.backends.costs.resources import Resources
 from qrare.backends.program import Program
-from qrare.backends.resources import Resources
-from qrare.backends.samples import binomial_interval
+from qrare.backends.resolve import AER, Backend
+from qrare.backends.results import labels
+from qrare.backends.results.samples import binomial_interval
 from qrare.circuits import grover, qsvt
 from qrare.circuits.projected import preparation
 from qrare.circuits.registers import blank
@@ -79,7 +79,7 @@ class GibbsCircuit(Program):
             super().__init__(state._circuit, outcome=scores.rows, herald=state.herald_qubits)
         else:
             super().__init__(scores.spread(blank(row=len(scores.rows)), softmax(bounds)), outcome=scores.rows)
-        self._names = names.of_labels(range(len(bounds)))
+        self._names = labels.of_labels(range(len(bounds)))
 
     def _view(self) -> View:
         return View("Gibbs sampler", [*self._facts(), ("degree", self.degree), ("scale", self.scale)])

@@ -20,9 +20,9 @@ from qrare.algorithms.loaders.families import Grid, Mixture
 from qrare.algorithms.loaders.loader import Loader
 from qrare.algorithms.loaders.space import Space
 from qrare.algorithms.running import Runner
-from qrare.backends import aer
-from qrare.backends.destinations import AER, Backend
 from qrare.backends.program import Program
+from qrare.backends.resolve import AER, Backend
+from qrare.backends.simulators import aer
 from qrare.circuits import prepare
 from qrare.errors import MAX_SHOTS, InputError
 from qrare.models.distribution import Distribution

@@ -12,8 +12,8 @@ from qrare import _checks
 from qrare.algorithms.loaders import direct, entropy
 from qrare.algorithms.loaders.families import Grid, Mixture
 from qrare.algorithms.loaders.loader import Boost, Loader, Loading, ReboundLoader
-from qrare.algorithms.rare.planner import AMPLIFICATIONS, even_degree
-from qrare.backends.compiler import two_qubit_gates
+from qrare.algorithms.rare.planning.planner import AMPLIFICATIONS, even_degree
+from qrare.backends.compiler.pipeline import two_qubit_gates
 from qrare.errors import InputError, LimitError
 
 _LEAST_SUCCESS = 1e-6

@@ -13,8 +13,8 @@ from qiskit import QuantumCircuit
 from qrare._checks import Floats
 from qrare._display import View
 from qrare.algorithms.loaders.families import Mixture
-from qrare.backends.compiler import Compiled
-from qrare.backends.device import Device
+from qrare.backends.compiler.device import Device
+from qrare.backends.compiler.pipeline import Compiled
 from qrare.backends.program import Program
 from qrare.circuits import SamplerCircuit
 from qrare.circuits.projected import preparation

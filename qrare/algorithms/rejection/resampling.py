@@ -9,11 +9,11 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qrare._display import View
-from qrare.algorithms.rare.sources import Source
+from qrare.algorithms.rare.problem.sources import Source
 from qrare.algorithms.rejection.water import Filling, law, water_fill
 from qrare.algorithms.running import check_calls
-from qrare.backends import names
 from qrare.backends.program import Program
+from qrare.backends.results import labels
 from qrare.circuits import ProjectedUnitary, SamplerCircuit, grover
 from qrare.circuits.foreign import require_unitary
 from qrare.circuits.multiplexer import keep_amplitudes
@@ -68,7 +68,7 @@ def resample(
     circuit.append(sampler._query(), circuit.qubits)
     result = Resampled(resampled(circuit, sampler.outcome_qubits, chances, plan), plan)
     if isinstance(source, Distribution):
-        result._names = names.of_labels(source.labels)
+        result._names = labels.of_labels(source.labels)
     return result
 
 

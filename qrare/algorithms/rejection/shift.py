@@ -15,8 +15,8 @@ from qrare._display import Printable, View
 from qrare.algorithms.rejection.resampling import resampled
 from qrare.algorithms.rejection.water import water_fill
 from qrare.algorithms.running import Runner, check_calls
-from qrare.backends.destinations import AER, Backend
 from qrare.backends.program import Program
+from qrare.backends.resolve import AER, Backend
 from qrare.circuits import ProjectedUnitary
 from qrare.circuits.foreign import require_unitary, unitary_part
 from qrare.circuits.gate import Part

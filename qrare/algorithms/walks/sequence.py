@@ -14,8 +14,8 @@ from qrare._display import Printable, Table, View
 from qrare.algorithms.running import Runner
 from qrare.algorithms.walks.preparation import StationaryState, overlap, prepare_stationary, step_stationary
 from qrare.algorithms.walks.walk import Walk, as_walk
-from qrare.backends.destinations import AER, Backend
 from qrare.backends.program import Program
+from qrare.backends.resolve import AER, Backend
 from qrare.errors import MAX_TABLE, InputError
 
 

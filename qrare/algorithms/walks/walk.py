@@ -15,8 +15,8 @@ from scipy.sparse.csgraph import connected_components
 from qrare import _checks
 from qrare._checks import Floats, shown
 from qrare._display import View
-from qrare.backends import names
 from qrare.backends.program import Program
+from qrare.backends.results import labels
 from qrare.circuits import ProjectedUnitary
 from qrare.circuits.gate import Part
 from qrare.circuits.multiplexer import load_amplitudes
@@ -40,7 +40,7 @@ class WalkProgram(Program):
     def __init__(self, circuit: QuantumCircuit, chain: MarkovChain, success: float | None = None) -> None:
         bits = bits_for(len(chain.states))
         super().__init__(circuit, outcome=range(bits), herald=range(bits, circuit.num_qubits))
-        self._names, self._chain, self._success = names.of_labels(chain.states), chain, success
+        self._names, self._chain, self._success = labels.of_labels(chain.states), chain, success
 
     def _view(self) -> View:
         figures = self._named(*self._shown)

@@ -5,7 +5,7 @@ import pytest
 from oracles import accepted, assert_matches_prediction, largest_difference, rare_law, threshold_in_gap, tvd
 
 import qrare
-from qrare.backends import aer
+from qrare.backends.simulators import aer
 from qrare.circuits import markov_sampler
 from qrare.errors import InputError
 

@@ -19,8 +19,8 @@ from oracles import (
 from qiskit import QuantumCircuit
 
 import qrare
-from qrare.algorithms.rare.sources import Source
-from qrare.backends import aer
+from qrare.algorithms.rare.problem.sources import Source
+from qrare.backends.simulators import aer
 from qrare.errors import InputError, LimitError
 
 

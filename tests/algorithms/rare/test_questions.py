@@ -5,7 +5,7 @@ import pytest
 from oracles import ISING_THRESHOLD, coin, ising, path_law, random_sampler, rare_law, sampled_law, tvd
 
 import qrare
-from qrare.algorithms.rare.sources import Source
+from qrare.algorithms.rare.problem.sources import Source
 from qrare.circuits import prepare
 from qrare.errors import InputError, LimitError, QrareWarning
 

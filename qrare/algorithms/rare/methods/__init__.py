@@ -1,0 +1,1 @@
+"""The ways to build a circuit for a problem. ``table.py`` lists them."""

@@ -1,0 +1,1 @@
+"""Chooses among the methods, and predicts what the chosen circuit will do."""

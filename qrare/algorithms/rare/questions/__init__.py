@@ -1,0 +1,1 @@
+"""Questions that are answered by running circuits: decide, estimate and compare."""

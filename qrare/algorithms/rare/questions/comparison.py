@@ -1,0 +1,141 @@
+"""Compare the tails of two sources by a SWAP test on their rare states."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qrare import _checks
+from qrare._checks import Seed
+from qrare.algorithms.rare.planning.planner import plan
+from qrare.algorithms.rare.problem.sources import Source
+from qrare.algorithms.rare.questions.estimation import Estimate, measured_mass
+from qrare.algorithms.rare.questions.mass_filter import Question
+from qrare.algorithms.running import Runner
+from qrare.backends.program import Program
+from qrare.backends.resolve import AER, Backend
+from qrare.backends.results.samples import binomial_interval
+from qrare.circuits import ProjectedUnitary, fixed_point
+from qrare.circuits.projected import preparation
+from qrare.circuits.registers import blank
+from qrare.errors import MAX_SHOTS, InputError
+
+_SEARCHED_PRECISIONS = (2e-2, 2e-3, 2e-4, 2e-5)
+
+
+def compare_tails(
+    source_a: Any,
+    source_b: Any,
+    *,
+    threshold: float,
+    confidence: float = 0.95,
+    shots: int = 10_000,
+    tolerance: float = 1e-3,
+    band: float | None = None,
+    min_mass: float | None = None,
+    backend: Backend = AER,
+    seed: Seed = None,
+) -> Estimate:
+    """The squared overlap ``(sum_x sqrt(A(x) B(x)))^2`` of two rare distributions. A circuit's P is never read.
+
+    It is the overlap of two states, so the phases of a circuit's amplitudes count too.
+
+    Args:
+        source_a: As for ``plan``, but with no junk.
+        source_b: Over the same outcomes.
+        threshold: D, for both.
+        confidence: The least chance that the interval holds the exact value, without noise.
+        shots: Of the SWAP test.
+        tolerance: The TVD of each filter. Each widens the interval by up to its square root.
+        band: As for ``estimate_mass``.
+        min_mass: A floor on a circuit's rare mass. By default one is estimated first.
+        backend: Where the circuits run.
+        seed: Makes a simulation repeatable.
+    """
+    confidence, shots = (
+        _checks.number("confidence", confidence, 0, 1),
+        _checks.integer("shots", shots, high=MAX_SHOTS),
+    )
+    tolerance = _checks.number("tolerance", tolerance, 0, 1)
+    floor = None if min_mass is None else _checks.number("min_mass", min_mass, 0, 1, "(]")
+    first = Source(source_a)
+    questions = [Question(source, threshold, band) for source in (first, first.matched(source_b, "source_b"))]
+    for name, question in zip(("source_a", "source_b"), questions):
+        if junk := question.source.sampler.junk_qubits:
+            raise InputError(
+                f"A SWAP test compares pure states, but {name} leaves junk on {len(junk)} qubits, which hides the "
+                "overlap. Uncompute the junk, or compare samples instead."
+            )
+    runner, risk = Runner(backend, seed, 4 * first.bits + 2), 1 - confidence
+    share = risk / 4 if any(question.source.model is None for question in questions) else 0.0
+    (a, off_a), (b, off_b) = (
+        _measured_state(question, tolerance, floor, share, runner)
+        if question.source.model is None
+        else _tuned_state(question.source, threshold, tolerance)
+        for question in questions
+    )
+    codes = runner.run(_swap_test(a, b), shots).codes
+    even = sum(n for code, n in codes.items() if (code & code >> first.bits).bit_count() % 2 == 0)
+    chances = binomial_interval(even, codes.total(), 1 - risk + 2 * share)
+    far, near = (math.acos(math.sqrt(max(0.0, 2 * chance - 1))) for chance in chances)
+    low = math.cos(far + off_a + off_b) ** 2 if far + off_a + off_b < math.pi / 2 else 0.0
+    high = math.cos(max(0.0, near - off_a - off_b)) ** 2
+    value = max(0.0, 2 * even / codes.total() - 1) if codes else (low + high) / 2
+    return Estimate("squared overlap", value, (low, high), confidence, *runner.spent())
+
+
+def _tuned_state(source: Source, threshold: float, tolerance: float) -> tuple[ProjectedUnitary, float]:
+    """The preparation, and the angle between its state and the exact rare state."""
+    method = "amplitude" if source.chain_paths is None else "surprisal"
+    found = plan(source.model, threshold=threshold, tolerance=tolerance, method=method)
+    design, cut = found._design, found._design.problem.cut
+    spectrum = design.spectrum
+    assert spectrum is not None
+    response = design.responses(spectrum.surprisal)[-1]
+    overlap = (
+        (spectrum.mass * spectrum.rare(cut))
+        @ response
+        / np.sqrt(spectrum.rare_mass(cut) * (spectrum.mass @ response**2))
+    )
+    angle = math.acos(min(1.0, abs(overlap))) + math.sqrt(spectrum.binning_error(cut))
+    return preparation(found._circuit, found.outcome_qubits, found.herald_qubits), angle
+
+
+def _measured_state(
+    question: Question, tolerance: float, floor: float | None, risk: float, runner: Runner
+) -> tuple[ProjectedUnitary, float]:
+    """The same with a bound on the angle, by Kantorovich's inequality for the ripple."""
+    floor = floor or _least_mass(question, risk / 2, runner)
+    band = question.bounded_band(tolerance * floor, runner, risk / 2)
+    sieve = question.sieve(band, math.sqrt(tolerance) / 3, math.sqrt(tolerance) * floor)
+    ripple = (math.sqrt(sieve.low) + math.sqrt(sieve.high)) ** 2 / (4 * math.sqrt(sieve.low * sieve.high))
+    stray = (band.mass * sieve.high + sieve.leak) / (floor * sieve.low)
+    return fixed_point(sieve.state, min_mass=floor * sieve.low, success=0.8), math.acos(
+        (ripple + stray) ** -0.5
+    )
+
+
+def _least_mass(question: Question, risk: float, runner: Runner) -> float:
+    for precision in _SEARCHED_PRECISIONS:
+        _, (low, high) = measured_mass(question, precision, risk / len(_SEARCHED_PRECISIONS), runner)
+        if low >= precision:
+            return low
+        if high - low > 2 * precision:
+            raise InputError(
+                "A source's rare mass lies too near the threshold to be measured. Move it, or give min_mass."
+            )
+    raise InputError(f"A source has a rare mass under {high:.2g}. Raise the threshold, or give min_mass.")
+
+
+def _swap_test(a: ProjectedUnitary, b: ProjectedUnitary) -> Program:
+    """In the Bell basis, with no further qubit: the test passes if the pairs that read 11 are even in number."""
+    circuit, shift = blank(a=a.num_qubits, b=b.num_qubits), a.num_qubits
+    circuit.compose(a._circuit, range(shift), inplace=True)
+    circuit.compose(b._circuit, range(shift, circuit.num_qubits), inplace=True)
+    twins = [shift + qubit for qubit in b.outcome_qubits]
+    circuit.cx(a.outcome_qubits, twins)
+    circuit.h(a.outcome_qubits)
+    herald = [*a.herald_qubits, *(shift + qubit for qubit in b.herald_qubits)]
+    return Program(circuit, outcome=[*a.outcome_qubits, *twins], herald=herald)

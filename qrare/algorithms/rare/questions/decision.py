@@ -1,0 +1,145 @@
+"""Decide whether rare events are possible: is their mass at least one bound, or at most another?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import binom
+
+from qrare import _checks
+from qrare._checks import Seed
+from qrare._display import Printable, View
+from qrare.algorithms.rare.questions.estimation import spending
+from qrare.algorithms.rare.questions.mass_filter import DEFAULT_BAND, Band, Question
+from qrare.algorithms.running import Runner
+from qrare.backends.program import Program
+from qrare.backends.resolve import AER, Backend
+from qrare.circuits import ProjectedUnitary, qsvt
+from qrare.errors import MAX_SOLVED_DEGREE, InputError, LimitError
+from qrare.qsp import certified
+from qrare.qsp.filters import frequency
+
+_MOST_SHOTS = 2000
+
+
+@dataclass(frozen=True, repr=False)
+class Decision(Printable):
+    """The verdict of circuits that were run.
+
+    Attributes:
+        possible: True if the rare mass is at least ``at_least``, and false if it is at most ``at_most``.
+            Between the two, either answer may come.
+        confidence: The least chance of the right answer, without noise.
+        band: For a circuit, outcomes up to ``1 + band`` times the threshold count towards ``at_most``.
+        queries: Calls of the sampler, over all shots.
+        signal_calls: Steps of the surprisal filter, over all shots.
+        shots: Shots that voted.
+    """
+
+    possible: bool
+    confidence: float
+    band: float
+    queries: int
+    signal_calls: int
+    shots: int
+
+    def _view(self) -> View:
+        facts = [
+            ("rare events are possible", self.possible),
+            ("confidence", self.confidence),
+            ("band", self.band),
+        ]
+        return View("Decision", [*facts, *spending(self.queries, self.signal_calls, self.shots)])
+
+
+class _Vote(NamedTuple):
+    """A block whose herald is all zeros in more than ``bar`` of its shots exactly if the answer is ``says``."""
+
+    calls: int
+    shots: int
+    bar: int
+    block: ProjectedUnitary
+    says: bool
+
+
+def decide(
+    source: Any,
+    *,
+    threshold: float,
+    at_least: float,
+    at_most: float = 0,
+    confidence: float = 0.95,
+    band: float | None = None,
+    draw_from: Any = None,
+    outcome: Iterable[int] | None = None,
+    herald_probability: float | None = None,
+    backend: Backend = AER,
+    seed: Seed = None,
+) -> Decision:
+    """Tell a rare mass of ``at_least`` or more from one of ``at_most`` or less. A circuit's P is never read.
+
+    Args:
+        source: As for ``plan``; so are ``threshold``, ``draw_from``, ``outcome`` and ``herald_probability``.
+        at_least: The mass from which the answer is "possible".
+        at_most: The mass up to which it is "impossible".
+        confidence: The least chance of the right answer.
+        band: For "impossible" to be promised, outcomes with ``D < P <= (1 + band) D`` must fit within
+            ``at_most`` too. The default is 0.5 for a circuit; where P is given, no such promise is needed.
+        backend: Where the circuit runs.
+        seed: Makes a simulation repeatable.
+    """
+    at_least, at_most = (
+        _checks.number("at_least", at_least, 0, 1, "[]"),
+        _checks.number("at_most", at_most, 0, 1, "[]"),
+    )
+    if at_least <= at_most:
+        raise InputError(
+            f"at_least ({at_least:g}) must be above at_most ({at_most:g}): the gap is what is decided."
+        )
+    confidence = _checks.number("confidence", confidence, 0, 1)
+    question, gap = (
+        Question(source, threshold, band, draw_from, outcome, herald_probability),
+        at_least - at_most,
+    )
+    runner = Runner(backend, seed, 2 * question.source.bits + 2)
+    known = question.known_band(gap / 50) if band is None else None
+    edges = known or Band(question.cut, question.band or DEFAULT_BAND, 0.0)
+    sieve = question.sieve(edges, gap / at_least / 12, at_least)
+    most, least = (at_most + edges.mass) * sieve.high + sieve.leak, at_least * sieve.low
+    votes = list(_votes(sieve.state, most, least, 1 - confidence))
+    if not votes:
+        raise LimitError(
+            f"Telling a mass of {at_least:g} from {at_most:g} takes too long a circuit. Widen the gap."
+        )
+    vote = min(votes, key=lambda option: option.calls * option.shots)
+    first, *rest = vote.block.herald_qubits
+    zeros = runner.run(Program(vote.block._circuit, outcome=[first], herald=rest), vote.shots).codes[0]
+    return Decision(
+        (zeros > vote.bar) == vote.says, confidence, 0.0 if known else edges.width, *runner.spent()
+    )
+
+
+def _votes(state: ProjectedUnitary, most: float, least: float, risk: float) -> Iterator[_Vote]:
+    """Plain shots, and step filters on the preparation as a block of one entry, ``sqrt(acceptance)``.
+
+    The steps are even polynomials, so that they are the certified filters again: they pass "impossible".
+    """
+    if (rule := _majority(most, least, risk)) is not None:
+        yield _Vote(1, *rule, state, True)
+    passing, stopping = frequency(np.sqrt([most, least])).tolist()
+    bands = certified.Bands(passing, stopping, floor=0.5)
+    for tolerance in (0.2, 0.03) if bands.stopping - bands.passing > 20 / MAX_SOLVED_DEGREE else ():
+        step = certified.certify(bands, tolerance)
+        if (rule := _majority(step.stop**2, step.low**2, risk)) is not None:
+            yield _Vote(step.filter.degree, *rule, qsvt(state, step.filter), False)
+
+
+def _majority(low: float, high: float, risk: float) -> tuple[int, int] | None:
+    """The fewest shots, and the count to exceed, that tell a chance of ``high`` from one of ``low``."""
+    shots = np.arange(1, _MOST_SHOTS)
+    bars = binom.isf(risk, shots, low)
+    good = np.flatnonzero(binom.cdf(bars, shots, high) <= risk)
+    return (int(shots[good[0]]), int(bars[good[0]])) if len(good) else None

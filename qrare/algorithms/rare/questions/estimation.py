@@ -1,0 +1,113 @@
+"""Estimate the rare mass by amplitude estimation on the filtered preparation."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from qrare import _checks
+from qrare._checks import Seed
+from qrare._display import Printable, View
+from qrare.algorithms.rare.questions.mass_filter import Question
+from qrare.algorithms.running import Interval, Runner
+from qrare.backends.resolve import AER, Backend
+from qrare.errors import QrareWarning
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate(Printable):
+    """A figure from circuits that were run.
+
+    Attributes:
+        quantity: What was estimated.
+        value: The estimate. With no accepted shot it is only the middle of the interval.
+        interval: Holds the exact value with at least this ``confidence``, the filter's own error included.
+        confidence: As asked.
+        queries: Calls of the sampler, over all shots.
+        signal_calls: Steps of the surprisal filter, over all shots.
+        shots: Over all circuits.
+    """
+
+    quantity: str
+    value: float
+    interval: Interval
+    confidence: float
+    queries: int
+    signal_calls: int
+    shots: int
+
+    def _view(self) -> View:
+        low, high = self.interval
+        facts = [
+            (self.quantity, self.value),
+            (f"{100 * self.confidence:g}% interval", f"{low:.6g} to {high:.6g}"),
+        ]
+        return View("Estimate", [*facts, *spending(self.queries, self.signal_calls, self.shots)])
+
+
+def spending(queries: int, signal_calls: int, shots: int) -> list[tuple[str, object]]:
+    return [
+        ("shots", shots),
+        ("queries spent", queries),
+        *[("signal calls spent", signal_calls)] * bool(signal_calls),
+    ]
+
+
+def estimate_mass(
+    source: Any,
+    *,
+    threshold: float,
+    precision: float,
+    confidence: float = 0.95,
+    band: float | None = None,
+    draw_from: Any = None,
+    outcome: Iterable[int] | None = None,
+    herald_probability: float | None = None,
+    backend: Backend = AER,
+    seed: Seed = None,
+) -> Estimate:
+    """The chance that a draw is rare. A circuit's P is never read.
+
+    Args:
+        source: As for ``plan``; so are ``threshold``, ``draw_from``, ``outcome`` and ``herald_probability``.
+        precision: The half-width wanted of the interval. Mass that lies too near the threshold to be
+            told apart widens it, with a warning.
+        confidence: The least chance that the interval holds the exact value, without noise.
+        band: The filter's transition, as in ``plan``. By default it is narrowed until it holds little mass.
+        backend: Where the circuits run.
+        seed: Makes a simulation repeatable.
+    """
+    precision = _checks.number("precision", precision, 1e-9, 1)
+    confidence = _checks.number("confidence", confidence, 0, 1)
+    question = Question(source, threshold, band, draw_from, outcome, herald_probability)
+    runner = Runner(backend, seed, 2 * question.source.bits + 1)
+    value, (low, high) = measured_mass(question, precision, 1 - confidence, runner)
+    if high - low > 2 * precision:
+        warnings.warn(
+            f"The interval is {high - low:.3g} wide, because about that much mass lies at or near the threshold. "
+            "Move the threshold, or give a narrower band.",
+            QrareWarning,
+            stacklevel=2,
+        )
+    return Estimate("rare mass", value, (low, high), confidence, *runner.spent())
+
+
+def measured_mass(
+    question: Question, precision: float, risk: float, runner: Runner
+) -> tuple[float, Interval]:
+    """Ripple, leak and band together take at most about two thirds of the interval's width."""
+    band = question.bounded_band(precision / 4, runner, risk / 3)
+    sieve = question.sieve(band, precision / 5, 1.0)
+
+    def bracket(low: float, high: float) -> Interval:
+        return max(0.0, (low - sieve.leak) / sieve.high - band.mass), min(1.0, high / sieve.low)
+
+    def enough(low: float, high: float) -> bool:
+        least, most = bracket(low, high)
+        return most - least <= 2 * precision or high - low < precision * sieve.low / 4
+
+    accepted = runner.acceptance(sieve.state, 2 * risk / 3, enough)
+    least, most = bracket(*accepted)
+    return min(max(sum(accepted) / (sieve.low + sieve.high), least), most), (least, most)

@@ -1,0 +1,1 @@
+"""Places qubits on a device's couplers, and inserts the swaps that its gates need."""

@@ -1,0 +1,64 @@
+"""Move a routed circuit, shape unchanged, to the part of a device where it makes the fewest errors."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import islice
+
+import numpy as np
+import rustworkx as rx
+
+from qrare.backends.compiler.device import Device, Graph
+from qrare.backends.compiler.routing.router import Routed
+from qrare.backends.compiler.tree import Node, uses
+
+_MOST_PLACES = 6000
+
+
+def best_place(
+    nodes: Sequence[Node], routed: Routed, measured: Sequence[int], graph: Graph, device: Device
+) -> dict[int, int]:
+    """The device's qubit for each node that the routed circuit uses."""
+    traffic: Counter[tuple[int, int]] = Counter()
+    for piece, times in uses(nodes):
+        for pair, count in Counter(op.qubits for op in routed.placed[piece] if len(op.qubits) == 2).items():
+            traffic[min(pair), max(pair)] += count * times
+    linked = sorted({node for pair in traffic for node in pair})
+    index = {node: position for position, node in enumerate(linked)}
+    edges = np.array([(index[a], index[b]) for a, b in traffic], int).reshape(-1, 2)
+
+    places = [linked]
+    if linked:
+        matches = rx.vf2_mapping(
+            _as_graph(graph.size, graph.edges),
+            _as_graph(len(linked), edges.tolist()),
+            subgraph=True,
+            induced=False,
+            id_order=False,
+            call_limit=1_000_000,
+        )
+        for match in islice(matches, _MOST_PLACES * 20 // max(20, len(linked))):
+            places.append([node for node, _ in sorted(match.items(), key=lambda item: item[1])])
+
+    loss = np.zeros((graph.size, graph.size))
+    for a, b in graph.edges:
+        loss[a, b] = loss[b, a] = device.coupler_loss[graph.qubits[a], graph.qubits[b]]
+    readout = np.array([device.loss("measure", (qubit,)) for qubit in graph.qubits])
+    options = np.array(places, int)
+    read = [index[node] for qubit in measured if (node := routed.final[qubit]) in index]
+    counts = np.array([float(count) for count in traffic.values()])
+    totals = loss[options[:, edges[:, 0]], options[:, edges[:, 1]]] @ counts + readout[options[:, read]].sum(
+        axis=1
+    )
+    place = dict(zip(linked, options[totals.argmin()].tolist()))
+    free = [node for node in np.argsort(readout, kind="stable").tolist() if node not in place.values()]
+    place.update(zip([node for node in routed.initial if node not in place], free))
+    return {node: graph.qubits[new] for node, new in place.items()}
+
+
+def _as_graph(size: int, edges: Sequence[Sequence[int]]) -> rx.PyGraph:
+    graph: rx.PyGraph = rx.PyGraph()
+    graph.add_nodes_from(range(size))
+    graph.add_edges_from_no_data([(a, b) for a, b in edges])
+    return graph

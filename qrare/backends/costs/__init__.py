@@ -1,0 +1,1 @@
+"""Counts gates, depth and fault-tolerant cost from a circuit's structure, without unrolling it."""

@@ -1,0 +1,192 @@
+"""What a program costs, counted from its structure: no phase is solved and nothing is unrolled."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from qrare._display import Printable, Table, View, duration
+from qrare.backends.compiler import tree
+from qrare.backends.compiler.device import Device
+from qrare.backends.compiler.networks import Networks
+from qrare.backends.compiler.pipeline import Compiled
+from qrare.backends.compiler.tape import Entry, Tape, runs
+from qrare.backends.costs.timing import Clock
+
+Applied = Counter[tuple[str, tuple[int, ...], str]]
+_TICK = 1e-13  # seconds; durations are added as integers so that loops repeat exactly
+
+
+@dataclass(frozen=True)
+class FaultTolerantCost:
+    """The cost in Clifford+T gates, on a network that favours few rotations over few CX.
+
+    Attributes:
+        precision: The error allowed to the whole circuit. Its rotations share it equally.
+        toffoli_gates: Toffoli gates, most of them the relative-phase kind of four T gates.
+        rotations: Rotations by other angles than multiples of pi/4. An unsolved phase counts as one.
+        t_gates: An estimate: the exact T gates, and ``3 log2(1/error)`` for each rotation, which
+            is what Ross and Selinger's synthesis (arXiv:1403.2975) typically takes.
+    """
+
+    precision: float
+    toffoli_gates: int
+    rotations: int
+    t_gates: int
+
+
+@dataclass(frozen=True, repr=False)
+class Resources(Printable):
+    """The cost of one shot. Counts equal those of the compiled circuit.
+
+    Attributes:
+        backend: The device's name, or ``None`` for all-to-all CX.
+        qubits: Qubits in use, spare ones included.
+        queries: Calls of the sampler and its inverse.
+        signal_calls: Steps of the surprisal filter.
+        two_qubit_gates: Two-qubit gates.
+        gates: Every instruction by name, measurements included.
+        depth: Layers of instructions; an upper bound unless ``depth_exact``.
+        two_qubit_depth: The most two-qubit gates on any path; an upper bound likewise.
+        depth_exact: Whether the depths and the duration are exact.
+        parts: Two-qubit gates by the part of the circuit that they serve.
+        success: The predicted chance that a shot is accepted, where it is known.
+        duration: Seconds, on a device that gives its gate times.
+        fidelity: On a device, the chance that no gate or readout errs. Idle qubits are taken as
+            perfect, so real hardware will do worse.
+        fault_tolerant: Toffoli, rotation and T counts, if a precision was given.
+    """
+
+    backend: str | None
+    qubits: int
+    queries: int
+    signal_calls: int
+    two_qubit_gates: int
+    gates: dict[str, int]
+    depth: int
+    two_qubit_depth: int
+    depth_exact: bool
+    parts: dict[str, int]
+    success: float | None
+    duration: float | None
+    fidelity: float | None
+    fault_tolerant: FaultTolerantCost | None
+
+    @property
+    def two_qubit_gates_per_accepted_shot(self) -> float | None:
+        return self.two_qubit_gates / self.success if self.success else None
+
+    @property
+    def queries_per_accepted_shot(self) -> float | None:
+        return self.queries / self.success if self.success else None
+
+    def _json(self) -> dict[str, Any]:
+        derived = ("two_qubit_gates_per_accepted_shot", "queries_per_accepted_shot")
+        return asdict(self) | {name: getattr(self, name) for name in derived}
+
+    def _facts(self) -> list[tuple[str, object]]:
+        bound = "" if self.depth_exact else " (upper bound)"
+        facts: list[tuple[str, object]] = [("qubits", self.qubits), ("queries", self.queries)]
+        facts += [("signal calls", self.signal_calls)] * bool(self.signal_calls)
+        facts += [("two-qubit gates", self.two_qubit_gates)]
+        facts += [(f"  {part}", count) for part, count in self.parts.items()]
+        facts += [("depth" + bound, self.depth), ("two-qubit depth" + bound, self.two_qubit_depth)]
+        if self.success is not None:
+            facts += [
+                ("predicted acceptance", self.success),
+                ("queries per accepted shot", self.queries_per_accepted_shot),
+                ("two-qubit gates per accepted shot", self.two_qubit_gates_per_accepted_shot),
+            ]
+        if self.duration is not None:
+            facts.append(("duration" + bound, duration(self.duration)))
+        if self.fidelity is not None:
+            facts.append(("estimated fidelity", self.fidelity))
+        if (cost := self.fault_tolerant) is not None:
+            facts += [("Toffoli gates", cost.toffoli_gates), ("rotations", cost.rotations)]
+            facts.append((f"T gates at precision {cost.precision:g} (estimate)", cost.t_gates))
+        return facts
+
+    def _view(self) -> View:
+        title = f"Resources of one shot on {self.backend or 'all-to-all CX'}"
+        return View(title, self._facts(), [Table(("gate", "count"), list(self.gates.items()))])
+
+
+def measured_tape(compiled: Compiled, measured: Sequence[int]) -> Tape:
+    return [*compiled.tape, [Entry("measure", (compiled.final[qubit],), None, "") for qubit in measured]]
+
+
+def tally(tape: Tape) -> Applied:
+    """How often each gate is applied, by name, qubits and part."""
+    total: Applied = Counter()
+    for run, times in runs(tape):
+        for key, count in Counter((entry.name, entry.qubits, entry.part) for entry in run).items():
+            total[key] += count * times
+    return total
+
+
+def loss(tape: Tape, device: Device) -> float:
+    """``-ln`` of the chance that no gate errs."""
+    return _loss(tally(tape), device)
+
+
+def _loss(applied: Applied, device: Device) -> float:
+    return sum(device.loss(name, qubits) * times for (name, qubits, _), times in applied.items())
+
+
+def count(compiled: Compiled, measured: Sequence[int], **known: Any) -> Resources:
+    """``known`` gives the fields that do not depend on the backend."""
+    tape, device = measured_tape(compiled, measured), compiled.device
+    applied = tally(tape)
+    gates: Counter[str] = Counter()
+    parts: Counter[str] = Counter()
+    for (name, qubits, part), times in applied.items():
+        gates[name] += times
+        parts[part] += times * (len(qubits) == 2)
+    clocks = []
+
+    def longest(weight: Callable[[Entry], int]) -> int:
+        clocks.append(Clock(weight))
+        times = [0] * compiled.width
+        clocks[-1].advance(tape, times)
+        return max(times)
+
+    seconds = fidelity = None
+    if device is not None:
+        fidelity = math.exp(-_loss(applied, device))
+        spans = {(name, qubits): device.duration(name, qubits) for name, qubits, _ in applied}
+        if any(spans.values()):
+            ticks = {key: round((span or 0) / _TICK) for key, span in spans.items()}
+            seconds = longest(lambda entry: ticks[entry.name, entry.qubits]) * _TICK
+    return Resources(
+        backend=device.name if device else None,
+        qubits=len(compiled.active),
+        two_qubit_gates=parts.total(),
+        gates=dict(gates.most_common()),
+        depth=longest(lambda _: 1),
+        two_qubit_depth=longest(lambda entry: len(entry.qubits) - 1),
+        depth_exact=all(clock.exact for clock in clocks),
+        parts=dict((+parts).most_common()),
+        duration=seconds,
+        fidelity=fidelity,
+        **known,
+    )
+
+
+def fault_tolerant_cost(circuit: QuantumCircuit, precision: float) -> FaultTolerantCost:
+    toffolis = rotations = exact = 0
+    for piece, times in tree.uses(Networks(circuit.num_qubits, few_rotations=True).lower(circuit)):
+        toffolis += piece.toffolis * times
+        for op in piece.ops:
+            if op.angle is not None:
+                eighths = op.angle / (math.pi / 4) if isinstance(op.angle, float | int) else 0.5
+                if abs(eighths - round(eighths)) > 1e-13:
+                    rotations += times
+                else:
+                    exact += times * (round(eighths) % 2)
+    each = math.ceil(3 * math.log2(max(rotations, 1) / precision))
+    return FaultTolerantCost(precision, toffolis, rotations, exact + rotations * each)

@@ -1,0 +1,1 @@
+"""Checks, submits, records and follows jobs on IBM's devices."""

@@ -1,0 +1,205 @@
+"""What is checked before a job is sent. IBM's Sampler checks none of it."""
+
+from __future__ import annotations
+
+import io
+import math
+import zlib
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from qiskit import QuantumCircuit, qpy
+
+from qrare._display import Printable, Table, View, duration, figure
+from qrare.backends.compiler.device import Device
+from qrare.backends.costs import resources
+from qrare.backends.resolve import Destination
+from qrare.circuits.foreign import require_bound
+from qrare.errors import LimitError
+
+if TYPE_CHECKING:
+    from qrare.backends.program import Program
+
+FIDELITY = "estimated fidelity"
+_CONTROL_WORDS = {"rz": 1, "sx": 2, "x": 2, "measure": 10}  # a two-qubit gate takes 5, and each qubit 50
+_PAUSE_SECONDS, _JOB_SECONDS = 250e-6, 2.0
+_MEASURED_GATES, _BYTES_PER_GATE, _TWIRLED_BYTES_PER_GATE = 200_000, 8, 1100
+_MOST_JOBS = 1000
+
+
+@dataclass(frozen=True)
+class Check:
+    """One figure against its limit."""
+
+    name: str
+    value: Any
+    limit: Any
+    passed: bool
+
+
+@dataclass(frozen=True, repr=False)
+class Report(Printable):
+    """The check before a submission.
+
+    Attributes:
+        backend: The device.
+        shots: In all.
+        jobs: How many jobs they are split into.
+        checks: Each with its ``name``, ``value``, ``limit`` and ``passed``.
+        fidelity: The chance that no gate or readout errs in a shot.
+        qpu_seconds: An estimate for all shots.
+        largest_degree: If noise would drown a plan: the highest degree that survives without amplification.
+    """
+
+    backend: str
+    shots: int
+    checks: tuple[Check, ...]
+    fidelity: float | None = None
+    qpu_seconds: float | None = None
+    largest_degree: int | None = None
+    _split: list[int] = field(default_factory=list)
+
+    @property
+    def jobs(self) -> int:
+        return len(self._split) or 1
+
+    @property
+    def ok(self) -> bool:
+        """Whether it would be sent without ``force``."""
+        return not self.problems
+
+    @property
+    def problems(self) -> list[str]:
+        """A sentence for each check that failed."""
+        return [self._problem(check) for check in self.checks if not check.passed]
+
+    def _problem(self, check: Check) -> str:
+        if check.name == "ISA":
+            return f"{self.backend} does not support {check.value}."
+        if check.name != FIDELITY:
+            name = check.name[0].upper() + check.name[1:]
+            return (
+                f"{name}: {figure(check.value)}, above the limit of {figure(check.limit)} on {self.backend}."
+            )
+        way = {
+            None: "Use a smaller circuit",
+            0: "Not even degree 2 would survive; use a smaller problem",
+        }.get(
+            self.largest_degree,
+            f'The largest degree that would survive is {self.largest_degree}, with amplify="none". Use that, or plan '
+            "for this backend",
+        )
+        return (
+            f"Noise would drown this circuit: its estimated fidelity on {self.backend} is {check.value:.3g}, under "
+            f"{check.limit:g}. {way}, or force the submission."
+        )
+
+    def _require(self, force: bool) -> None:
+        failed = [
+            check for check in self.checks if not check.passed and not (force and check.name == FIDELITY)
+        ]
+        hard = [check for check in failed if check.name != FIDELITY]
+        if failed:
+            raise LimitError(" ".join(map(self._problem, hard or failed)) + " Nothing was sent.")
+
+    def _json(self) -> dict[str, Any]:
+        names = ("backend", "shots", "jobs", "ok", "problems", "fidelity", "qpu_seconds", "largest_degree")
+        return {name: getattr(self, name) for name in names} | {
+            "checks": [vars(check) for check in self.checks]
+        }
+
+    def _view(self) -> View:
+        facts: list[tuple[str, object]] = [
+            ("shots", self.shots),
+            ("jobs", self.jobs),
+            ("would be sent", self.ok),
+        ]
+        facts += [("estimated QPU time", duration(self.qpu_seconds))] if self.qpu_seconds else []
+        facts += [("problem", problem) for problem in self.problems]
+        verdicts = {True: "ok", False: "FAILED"}
+        rows = [(check.name, check.value, check.limit, verdicts[check.passed]) for check in self.checks]
+        return View(
+            f"Check for {self.backend}", facts, [Table(("check", "value", "limit", ""), rows)] if rows else []
+        )
+
+
+def inspect(
+    program: Program, destination: Destination, shots: int, sending: bool = False, force: bool = False
+) -> tuple[Report, QuantumCircuit | None]:
+    """The report, and the compiled circuit if it was worth unrolling."""
+    require_bound(program._circuit)
+    device, limits = destination.device, destination.options
+    if device is None:
+        return Report(destination.name, shots, ()), None
+
+    def at_most(name: str, value: float, limit: float) -> Check:
+        return Check(name, value, limit, value <= limit)
+
+    jobs = -(-shots // limits.max_shots)
+    checks = [at_most("qubits", program.num_qubits, device.capacity()), at_most("jobs", jobs, _MOST_JOBS)]
+    if not all(check.passed for check in checks):
+        return Report(device.name, shots, tuple(checks)), None
+    split = [shots // jobs + (index < shots % jobs) for index in range(jobs)]
+    cost = program.resources(destination)
+    applied = resources.tally(resources.measured_tape(program._compiled(device), program._measured))
+    words: Counter[int] = Counter()
+    for (name, qubits, _), times in applied.items():
+        words.update(dict.fromkeys(qubits, times * _CONTROL_WORDS.get(name, 5)))
+    pause = getattr(device.backend, "default_rep_delay", None) or _PAUSE_SECONDS
+    seconds = shots * ((cost.duration or 0) + pause) + jobs * _JOB_SECONDS
+    assert cost.fidelity is not None
+    checks += [
+        at_most("shots in one job", split[0], limits.max_shots),
+        at_most("two-qubit gates", cost.two_qubit_gates, limits.max_two_qubit_gates),
+        at_most("rz gates", cost.gates.get("rz", 0), limits.max_rz_gates),
+        at_most("sx gates", cost.gates.get("sx", 0), limits.max_sx_gates),
+        at_most(
+            "control instructions on one qubit", max(words.values()) + 50, limits.max_control_instructions
+        ),
+        at_most("QPU seconds", round(seconds, 1), limits.max_qpu_seconds),
+    ]
+    gates, audible = sum(cost.gates.values()), cost.fidelity >= limits.min_fidelity
+    wanted = gates <= _MEASURED_GATES or (sending and (audible or force))
+    circuit = program.compile(destination) if wanted and all(check.passed for check in checks) else None
+    payload = gates * _BYTES_PER_GATE if circuit is None else _payload(circuit)
+    checks.append(
+        at_most(
+            "payload bytes",
+            payload + limits.twirling * gates * _TWIRLED_BYTES_PER_GATE,
+            limits.max_payload_bytes,
+        )
+    )
+    odd = next(
+        (f"{n} on qubits {q}" for n, q, _ in applied if not device.target.instruction_supported(n, q)), None
+    )
+    checks.append(Check("ISA", odd or "all native", "-", odd is None))
+    checks.append(Check(FIDELITY, cost.fidelity, limits.min_fidelity, audible))
+    degree = None if audible or force else _largest_degree(program, device, -math.log(limits.min_fidelity))
+    return Report(device.name, shots, tuple(checks), cost.fidelity, seconds, degree, split), circuit
+
+
+def _payload(circuit: QuantumCircuit) -> int:
+    """Compressed QPY, in base 64."""
+    stream = io.BytesIO()
+    qpy.dump(circuit, stream)
+    return len(zlib.compress(stream.getbuffer())) * 4 // 3
+
+
+def _largest_degree(program: Program, device: Device, most: float) -> int | None:
+    """The loss is nearly linear in the degree, so two counts give a guess, which further counts confirm."""
+
+    def loss(degree: int) -> float:
+        shorter = program._with_degree(degree)
+        assert shorter is not None
+        return resources.loss(resources.measured_tape(shorter._compiled(device), shorter._measured), device)
+
+    if program._with_degree(2) is None:
+        return None
+    if (least := loss(2)) > most:
+        return 0
+    slope = max((loss(22) - least) / 20, 1e-9)
+    degree = 2 + 2 * int((most - least) / slope / 2)
+    while degree > 2 and (excess := loss(degree) - most) > 0:
+        degree = max(2, degree - 2 * math.ceil(excess / slope / 2))
+    return degree

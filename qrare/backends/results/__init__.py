@@ -1,0 +1,1 @@
+"""What a run gives: raw counts, the accepted samples, and the labels of outcomes."""

@@ -1,0 +1,1 @@
+"""Executors that simulate on Aer, with or without a device's noise."""

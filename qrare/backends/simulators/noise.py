@@ -1,0 +1,36 @@
+"""A device's noise model for the active qubits alone. Aer pays for every qubit of a model on each run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit.transpiler import Target
+
+from qrare.backends.compiler.device import Device
+
+
+def active_model(device: Device, active: Sequence[int]) -> Any:
+    """Gate and readout errors, on qubits renumbered by their position in ``active``."""
+    from qiskit_aer.noise import NoiseModel
+    from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
+
+    whole, index = device.target, {qubit: position for position, qubit in enumerate(active)}
+    properties = whole.qubit_properties and [whole.qubit_properties[qubit] for qubit in active]
+    target = Target(num_qubits=len(active), qubit_properties=properties, dt=whole.dt)
+    for name in whole.operation_names:
+        gate = whole.operation_from_name(name)
+        kept = {
+            tuple(index[qubit] for qubit in qubits): found
+            for qubits, found in whole[name].items()
+            if qubits is not None and found is not None and index.keys() >= set(qubits)
+        }
+        if kept and not isinstance(gate, type) and name not in ("delay", "reset", "id"):
+            target.add_instruction(gate, kept, name=name)
+    model = NoiseModel(basis_gates=list(target.operation_names))
+    for qubits, error in basic_device_readout_errors(target=target):
+        model.add_readout_error(error, qubits)
+    relaxing = bool(properties)
+    for name, qubits, error in basic_device_gate_errors(target=target, thermal_relaxation=relaxing):
+        model.add_quantum_error(error, name, qubits)
+    return model
