@@ -11,12 +11,14 @@ from qiskit_ibm_runtime.fake_provider import FakeMarrakesh
 
 import qrare
 from benchmarks.tools import spec, table, timed
+from qrare._facade import inner_of
+from qrare.algorithms.rare.planning.planned import PlannedCircuit
 from qrare.circuits import block_encoding, grover, markov_sampler, qsvt
 
 
 def by_hand(name: str, baseline: qrare.Plan, hermitian: bool) -> float:
     """The paper's filter and amplification, on the direct sampler."""
-    sampler, [stage] = markov_sampler(spec(name)["source"]), baseline._design.stages
+    sampler, [stage] = markov_sampler(spec(name)["source"]), inner_of(baseline).design.stages
     filtered = qsvt(block_encoding(sampler, hermitian=hermitian), stage.filter).after(sampler)
     state = grover(filtered, rounds=stage.amplification.calls // 2)
     program = qrare.Program(state.circuit(), outcome=state.outcome_qubits, herald=state.herald_qubits)
@@ -25,10 +27,15 @@ def by_hand(name: str, baseline: qrare.Plan, hermitian: bool) -> float:
 
 def certified(name: str, label: str, baseline: float) -> tuple[object, ...]:
     """A black box. Its acceptance and TVD are those of the same gates, worked out afterwards from P."""
-    known = qrare.plan(**spec(name), method="amplitude")._design.problem
-    options = {"threshold": math.exp(-known.cut), "tolerance": known.tolerance, "band": 0.5, "min_mass": 0.03}
+    known = inner_of(qrare.plan(**spec(name), method="amplitude")).design.problem
+    options = {
+        "threshold": math.exp(-known.event.cut),
+        "tolerance": known.settings.tolerance,
+        "band": 0.5,
+        "min_mass": 0.03,
+    }
     seconds, blind = timed(lambda: qrare.plan(spec(name)["source"], **options, black_box=True))
-    seen = qrare.Plan(replace(blind._design, problem=known))
+    seen = qrare.Plan(PlannedCircuit(replace(inner_of(blind).design, problem=known)))
     cost = seen.resources()
     gates = cost.two_qubit_gates_per_accepted_shot
     figures = (seen.degree, cost.qubits, f"{seen.predict().tvd:.4f}", cost.queries_per_accepted_shot, gates)

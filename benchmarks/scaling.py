@@ -6,6 +6,7 @@ import math
 
 import qrare
 from benchmarks.tools import ROOT, slope, table
+from qrare._facade import inner_of
 from qrare.plots import canvas
 
 THRESHOLDS = (1e-3, 1e-4, 1e-5)
@@ -16,8 +17,10 @@ def curves(cases: list[dict], methods: tuple[str, ...]) -> tuple[list[float], di
     for method in methods:
         plans = [qrare.plan(**case, method=method) for case in cases]
         found[method] = [(plan.queries + plan.signal_calls) / plan.predict().success for plan in plans]
-    found["classical, black box"] = [math.exp(plan._classical()[1]) for plan in plans]
-    found["classical, given P(x)"] = [plan._classical()[0] for plan in plans]
+    found["classical, black box"] = [
+        math.exp(inner_of(plan).classical_costs()["log_draws_to_learn"]) for plan in plans
+    ]
+    found["classical, given P(x)"] = [inner_of(plan).classical_costs()["draws_per_sample"] for plan in plans]
     return [plan.threshold for plan in plans], found
 
 

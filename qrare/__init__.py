@@ -1,4 +1,4 @@
-"""Quantum rare-event sampling on Qiskit. Names load on first use, so importing this is instant."""
+"""Quantum rare-event sampling on Qiskit. Labels load on first use, so importing this is instant."""
 
 from __future__ import annotations
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qrare.errors import MAX_TABLE, InputError, LimitError
+from qrare.errors import MAX_DEGREE, MAX_TABLE, InputError, LimitError
 
 Floats = NDArray[Any]
 """An array of real numbers."""
@@ -61,6 +61,16 @@ def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int
     if high is not None and int(value) > high:
         raise LimitError(f"{name} is {shown(value)}, above the limit of {high:,}.")
     return int(value)
+
+
+def even_degree(value: Any) -> int:
+    """Check the degree of a filter, which is an even polynomial."""
+    degree = integer("degree", value, low=2, high=MAX_DEGREE)
+    if degree % 2:
+        raise InputError(
+            f"A filter is an even polynomial, so its degree cannot be {degree}. Use {degree + 1}."
+        )
+    return degree
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, ends: str = "()") -> float:

@@ -115,3 +115,8 @@ class Printable:
 
     def _repr_html_(self) -> str:
         return self._view().html()
+
+
+def view_of(result: Printable) -> View:
+    """Return a result's view, so that the command line can print it with more rows or beside others."""
+    return result._view()

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from qrare._checks import listed, shown, suggestion
-from qrare.errors import MAX_FILE_BYTES, InputError, LimitError
+from qrare.errors import MAX_FILE_BYTES, InputError, LimitError, NewerFormatError
 
 PathLike = str | os.PathLike[str]
 
@@ -89,7 +89,7 @@ def check_version(name: str, what: str, written: object, newest: int) -> None:
             f"The version in {name} must be a whole number with no quotes, not {shown(written)}."
         )
     if written > newest:
-        raise InputError(
+        raise NewerFormatError(
             f"{name} is a {what} of format version {shown(written)}, and this qrare reads up to version "
             f"{newest}. Upgrade qrare."
         )

@@ -56,6 +56,10 @@ class InputError(QrareError, ValueError):
     """An argument or a file is wrong. The message names the cause and the way out."""
 
 
+class NewerFormatError(InputError):
+    """A stored file has a format version that only a later release can read."""
+
+
 class LimitError(InputError):
     """The job is larger than a stated limit, this machine or the device allows."""
 

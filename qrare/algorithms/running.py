@@ -8,9 +8,12 @@ from collections.abc import Callable
 
 from qrare import _checks
 from qrare._checks import Seed
+from qrare._facade import inner_of
+from qrare.backends.executor import Request
 from qrare.backends.program import Program
 from qrare.backends.resolve import Backend, resolve
-from qrare.backends.results.samples import Tally, binomial_interval
+from qrare.backends.results.counts import RawCounts
+from qrare.backends.results.samples import binomial_interval
 from qrare.circuits import ProjectedUnitary, SamplerCircuit, grover
 from qrare.errors import MAX_CALLS, BackendError, LimitError, QrareWarning
 
@@ -19,7 +22,7 @@ _SHOTS, _MOST_SHOTS_EACH = 400, 10_000
 
 
 def as_program(state: ProjectedUnitary | SamplerCircuit) -> Program:
-    return Program(state._circuit, outcome=state.outcome_qubits, herald=state.herald_qubits)
+    return Program(inner_of(state), outcome=state.outcome_qubits, herald=state.herald_qubits)
 
 
 def check_calls(calls: int, what: str) -> int:
@@ -29,30 +32,30 @@ def check_calls(calls: int, what: str) -> int:
 
 
 class Runner:
-    """A backend and a random generator.
+    """Runs circuits on a backend, and totals their cost.
 
     Attributes:
         queries: Calls of the sampler over all shots so far; ``signal_calls``, ``shots`` and ``accepted`` likewise.
     """
 
     def __init__(self, backend: Backend, seed: Seed, qubits: int = 1) -> None:
-        self.rng, self.destination = _checks.generator(seed), resolve(backend, qubits)
+        self.rng, self.executor = _checks.generator(seed), resolve(backend, qubits)
         self.queries = self.signal_calls = self.shots = self.accepted = 0
-        if self.destination.device is not None and self.destination.noise:
-            message = f"Intervals and guarantees assume no noise, and {self.destination.name} may have some."
+        if self.executor.noisy:
+            message = f"Intervals and guarantees assume no noise, and {self.executor.name} may have some."
             warnings.warn(message, QrareWarning, stacklevel=3)
 
-    def run(self, program: Program, shots: int) -> Tally:
-        tally = program._tally(self.destination, shots, self.rng, True, False)
-        self.queries += program.queries * tally.shots
-        self.signal_calls += program.signal_calls * tally.shots
-        self.shots += tally.shots
-        self.accepted += tally.codes.total()
-        return tally
+    def run(self, program: Program, shots: int) -> RawCounts:
+        raw = self.executor.run([Request(inner_of(program), shots)], self.rng)[0]
+        self.queries += program.queries * raw.shots
+        self.signal_calls += program.signal_calls * raw.shots
+        self.shots += raw.shots
+        self.accepted += raw.accepted.total()
+        return raw
 
     def draws(self, program: Program, shots: int) -> list[int]:
         """The codes of the accepted shots, in a random order."""
-        codes = list(self.run(program, shots).codes.elements())
+        codes = list(self.run(program, shots).accepted.elements())
         return [codes[index] for index in self.rng.permutation(len(codes))]
 
     def collect(self, program: Program, wanted: int, acceptance: float) -> list[int]:
@@ -93,8 +96,8 @@ class Runner:
             rounds += 1
             most = _most_calls(low, high, 4 * calls + 1)
             calls, shots = most, _SHOTS if most > calls else min(4 * shots, 1 << 20)
-            tally = self.run(as_program(grover(state, rounds=calls // 2)), shots)
-            chances = binomial_interval(tally.codes.total(), tally.shots, 1 - risk / (rounds * (rounds + 1)))
+            raw = self.run(as_program(grover(state, rounds=calls // 2)), shots)
+            chances = binomial_interval(raw.accepted.total(), raw.shots, 1 - risk / (rounds * (rounds + 1)))
             flank = math.floor(calls * (low + high) / math.pi)
             turns = [math.asin(math.sqrt(1 - chance if flank % 2 else chance)) for chance in chances]
             first, last = sorted((flank * math.pi / 2 + turn) / calls for turn in turns)

@@ -1,12 +1,11 @@
-"""What a ``backend`` argument means: Aer, a fake device, an IBM device, a profile or a Qiskit backend."""
+"""Turn a ``backend`` argument into an executor. It may be a name, a profile's path or a Qiskit backend."""
 
 from __future__ import annotations
 
 import os
 import re
-import sys
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -15,53 +14,57 @@ from qiskit.providers import BackendV2
 from qrare import _checks, _files
 from qrare._checks import shown, suggestion
 from qrare.backends.compiler.device import Device
-from qrare.backends.ibm import client
+from qrare.backends.executor import Executor
+from qrare.backends.generic import GenericExecutor
+from qrare.backends.ibm.client import Service
+from qrare.backends.ibm.hardware import IBMExecutor
 from qrare.backends.options import Options
+from qrare.backends.simulators.device_model import DeviceModelExecutor
+from qrare.backends.simulators.ideal import AER, ALL_TO_ALL, IdealExecutor
 from qrare.errors import InputError
 
-Backend: TypeAlias = "str | os.PathLike[str] | BackendV2 | Destination | None"
-AER, ALL_TO_ALL, LEAST_BUSY = "aer", "all-to-all", "least_busy"
+__all__ = ["AER", "ALL_TO_ALL", "Backend", "resolve"]
+
+EXECUTORS: tuple[type[Executor], ...] = (
+    IdealExecutor,
+    IBMExecutor,
+    DeviceModelExecutor,
+    GenericExecutor,
+)
+"""Every kind of executor. The first that has a name, or handles a Qiskit backend, gets it."""
+
+Backend: TypeAlias = "str | os.PathLike[str] | BackendV2 | Executor | None"
+LEAST_BUSY = "least_busy"
 PROFILE_VERSION = 1
+_KEPT_DEVICES = 16  # each holds its distance tables, which take a moment to build
 
 
-@dataclass(frozen=True)
-class Destination:
-    """Where a program goes.
+def resolve(backend: Backend, qubits: int = 1, options: Any = None) -> Executor:
+    """Find the executor for a backend.
 
-    Attributes:
-        device: ``None`` for ideal Aer and all-to-all CX.
-        kind: ``"aer"``; ``"model"`` for a device that Aer simulates; ``"ibm"``; or ``"other"``.
-        noise: A profile can turn a model's noise off.
+    Args:
+        backend: As the user gave it. ``None`` is the ideal simulator.
+        qubits: How many qubits the least busy device must have.
+        options: They override those of a profile.
     """
-
-    device: Device | None = None
-    kind: str = AER
-    noise: bool = True
-    options: Options = field(default_factory=Options)
-
-    @property
-    def name(self) -> str:
-        return self.device.name if self.device else AER
-
-
-def resolve(backend: Backend, qubits: int = 1, options: Any = None) -> Destination:
-    """``qubits`` is what the least busy device must hold. ``options`` override those of a profile."""
-    if isinstance(backend, Destination):
+    if isinstance(backend, Executor):
         return replace(backend, options=backend.options.updated(options))
     noise, chosen = True, Options()
     if isinstance(backend, os.PathLike) or (isinstance(backend, str) and backend.lower().endswith(".toml")):
         backend, noise, chosen = _read_profile(backend)
     chosen = chosen.updated(options)
-    if isinstance(backend, str):
-        backend = _named(backend, qubits, chosen)
-    if backend is None:
-        return Destination(options=chosen)
+    if backend is None or isinstance(backend, str):
+        name = AER if backend is None else backend
+        for kind in EXECUTORS:
+            if name.strip().lower() in kind.names:
+                return kind(None, chosen)
+        backend = _device_named(name, qubits, chosen)
     if not isinstance(backend, BackendV2):
         raise InputError(
             f"A backend is a name, a profile's path or a Qiskit BackendV2, not {shown(backend)}."
         )
-    kind = _kind(backend)
-    return Destination(None if kind == AER else _device(backend), kind, noise, chosen)
+    kind = next(kind for kind in EXECUTORS if kind.handles(backend))
+    return kind(None if kind.names else _device(backend), chosen, noise)
 
 
 def _read_profile(path: _files.PathLike) -> tuple[str, bool, Options]:
@@ -70,19 +73,17 @@ def _read_profile(path: _files.PathLike) -> tuple[str, bool, Options]:
     return name, _checks.flag("noise", profile.get("noise", True)), Options().updated(profile.get("options"))
 
 
-def _named(name: str, qubits: int, options: Options) -> BackendV2 | None:
+def _device_named(name: str, qubits: int, options: Options) -> BackendV2:
     plain = name.strip().lower()
-    if plain in (AER, ALL_TO_ALL):
-        return None
     if plain == LEAST_BUSY:
-        return client.Service(options).least_busy(qubits)
+        return Service(options).least_busy(qubits)
     if plain.startswith("ibm_"):
-        return client.Service(options).backend(plain)
+        return Service(options).backend(plain)
     if plain not in _fakes():
-        known = [AER, ALL_TO_ALL, LEAST_BUSY, *_fakes()]
-        hint = suggestion(plain if plain.startswith("fake") else f"fake_{plain}", known[3:])
+        words = [*(word for kind in EXECUTORS for word in kind.names), LEAST_BUSY]
+        hint = suggestion(plain if plain.startswith("fake") else f"fake_{plain}", _fakes())
         raise InputError(
-            f"Unknown backend {shown(name)}.{suggestion(plain, known[:3]) or hint} A backend is 'aer', a fake "
+            f"Unknown backend {shown(name)}.{suggestion(plain, words) or hint} A backend is 'aer', a fake "
             "device such as 'fake_marrakesh', an IBM device such as 'ibm_fez', 'least_busy' or a .toml profile."
         )
     return _fake(plain)
@@ -112,26 +113,6 @@ def _device(backend: BackendV2) -> Device:
     """The last few are kept, each with its backend, so that an id is never reused while it is a key."""
     known = _devices.pop(id(backend), None)
     _devices[id(backend)] = known if known is not None and known.target is backend.target else Device(backend)
-    if len(_devices) > 16:
+    if len(_devices) > _KEPT_DEVICES:
         del _devices[next(iter(_devices))]
     return _devices[id(backend)]
-
-
-def _kind(backend: BackendV2) -> str:
-    def is_a(module: str, name: str) -> bool:
-        return isinstance(backend, getattr(sys.modules.get(module), name, ()))
-
-    if is_a("qiskit_ibm_runtime", "IBMBackend"):
-        return "ibm"
-    if is_a("qiskit_ibm_runtime.fake_provider.fake_backend", "FakeBackendV2"):
-        return "model"
-    if is_a("qiskit.providers.fake_provider", "GenericBackendV2"):
-        return "model"
-    plain_aer = is_a("qiskit_aer", "AerSimulator") and backend.options.noise_model is None
-    return (
-        AER
-        if plain_aer
-        and backend.coupling_map is None
-        and backend.options.method in ("automatic", "statevector")
-        else "other"
-    )

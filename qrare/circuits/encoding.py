@@ -6,12 +6,13 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qrare import _checks
+from qrare._facade import inner_of
 from qrare.circuits.gate import Part
 from qrare.circuits.multiplexer import Multiplexer, rotate
 from qrare.circuits.projected import ProjectedUnitary
 from qrare.circuits.projector import phase_on_zeros
 from qrare.circuits.registers import blank
-from qrare.circuits.sampler import SamplerCircuit, require_sampler
+from qrare.circuits.sampler import SamplerCircuit, query_gate, require_sampler
 from qrare.errors import InputError
 
 COPY = "copy"
@@ -40,7 +41,7 @@ def block_encoding(sampler: SamplerCircuit, *, hermitian: bool = False) -> Proje
     twins = [work[qubit] for qubit in sampler.outcome_qubits]
     copy = QuantumCircuit(2 * size)
     copy.cx(range(size), range(size, 2 * size))
-    circuit.append(sampler._query(), work)
+    circuit.append(query_gate(sampler), work)
     circuit.append(Part(COPY, copy), [*range(size), *twins])
     herald = [*twins, *(work[qubit] for qubit in sampler.herald_qubits)]
     return ProjectedUnitary(circuit, inputs=work, herald=herald, outcome=range(size))
@@ -62,7 +63,7 @@ def _hermitian(sampler: SamplerCircuit) -> ProjectedUnitary:
     w = circuit.copy()
     w.h(flag)
     w.x(flag)
-    w.append(Part(Part.QUERY, _controlled(sampler._circuit)), [*work, flag])
+    w.append(Part(Part.QUERY, _controlled(inner_of(sampler))), [*work, flag])
     w.x(flag)
     w.append(Part(COPY, copy), [*range(size), *(work[qubit] for qubit in sampler.outcome_qubits), flag])
     w.h(flag)
@@ -96,4 +97,4 @@ def _controlled(body: QuantumCircuit) -> QuantumCircuit:
             circuit.append(gate.control(1, annotated=False), [control, *qubits])
         else:
             circuit.p(gate.params[0], control)
-    return SamplerCircuit(circuit)._circuit
+    return SamplerCircuit(circuit).circuit()

@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit
 from qrare._checks import Floats
 from qrare.circuits import parity
 from qrare.circuits.gate import LazyGate
-from qrare.circuits.parity import Step
+from qrare.circuits.steps import Step, append_steps, inverted
 from qrare.errors import MAX_BLOCK_GATES, LimitError
 
 
@@ -26,9 +26,9 @@ class Multiplexer(LazyGate):
             first term, and the gate is the rotation after a Z on some values of the controls.
     """
 
-    def __init__(self, terms: Floats, axis: str = "y", fresh: bool = False, inverted: bool = False) -> None:
-        super().__init__(f"mux_r{axis}" + "_dg" * inverted, len(terms).bit_length(), [])
-        self.terms, self.axis, self.fresh, self._is_inverse = terms, axis, fresh, inverted
+    def __init__(self, terms: Floats, axis: str = "y", fresh: bool = False, is_inverse: bool = False) -> None:
+        super().__init__(f"mux_r{axis}" + "_dg" * is_inverse, len(terms).bit_length(), [])
+        self.terms, self.axis, self.fresh, self._is_inverse = terms, axis, fresh, is_inverse
 
     @cached_property
     def _masks(self) -> list[int]:
@@ -43,7 +43,7 @@ class Multiplexer(LazyGate):
     def steps(self) -> list[Step]:
         terms = zip(self._masks, self.terms[self._masks].tolist())
         steps = parity.walk(self.axis, terms, self._masks[0] if self.fresh else 0)
-        return parity.undone(steps) if self._is_inverse else steps
+        return inverted(steps) if self._is_inverse else steps
 
     def angles(self) -> Floats:
         return parity.hadamard(self.terms) * (-1 if self._is_inverse else 1)
@@ -61,7 +61,7 @@ class Multiplexer(LazyGate):
         return matrices.conj().transpose(0, 2, 1) if self._is_inverse else matrices
 
     def _define(self) -> None:
-        self.definition = parity.append_steps(QuantumCircuit(self.num_qubits), self.steps())
+        self.definition = append_steps(QuantumCircuit(self.num_qubits), self.steps())
 
     def _inverted(self) -> Multiplexer:
         return Multiplexer(self.terms, self.axis, self.fresh, not self._is_inverse)
@@ -90,7 +90,7 @@ def rotate(
         terms = parity.hadamard(angles) / len(angles)
         masks = parity.short_walk(range(len(angles)))[::-1]
         steps = parity.walk(axis, zip(masks, terms[masks]), masks[0] if fresh else 0)
-        network = parity.append_steps(QuantumCircuit(len(controls) + 1), steps)
+        network = append_steps(QuantumCircuit(len(controls) + 1), steps)
         circuit.compose(network, [target, *controls], inplace=True)
         return
     terms = parity.walsh_terms(angles, used)

@@ -8,32 +8,14 @@ at one two-qubit gate for each bit that changes.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from qrare._checks import Floats
+from qrare.circuits.steps import Step
 
 _GREEDY_TERMS = 256
-
-
-class Step(NamedTuple):
-    """A small gate: ``rx``, ``ry`` or ``rz`` with its angle, or ``cx`` or ``cz``."""
-
-    name: str
-    qubits: tuple[int, ...]
-    angle: Any = None
-
-
-def append_steps(circuit: QuantumCircuit, steps: Iterable[Step]) -> QuantumCircuit:
-    for name, qubits, angle in steps:
-        getattr(circuit, name)(*(qubits if angle is None else (angle, *qubits)))
-    return circuit
-
-
-def undone(steps: Sequence[Step]) -> list[Step]:
-    return [step if step.angle is None else step._replace(angle=-step.angle) for step in reversed(steps)]
 
 
 def bits_of(mask: int) -> Iterator[int]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from qiskit import QuantumCircuit
 
+from qrare._facade import inner_of
 from qrare.circuits.projected import ProjectedUnitary
 from qrare.circuits.registers import add_qubits, empty_like
 from qrare.circuits.sequences import iterate
@@ -30,7 +31,7 @@ def phase_estimation(block: ProjectedUnitary, bits: int) -> tuple[QuantumCircuit
 
     For a singular value ``sin(t)``, the reading is close to ``2^bits t / pi`` or to ``2^bits`` less that.
     """
-    circuit = empty_like(block._circuit)
+    circuit = empty_like(inner_of(block))
     register = add_qubits(circuit, "phase", bits)
     circuit.h(register)
     circuit.z(register[0])  # the iterate is minus the product of the reflections

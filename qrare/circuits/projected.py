@@ -13,7 +13,7 @@ from qrare.circuits.alternation import part_uses
 from qrare.circuits.foreign import unitary_part
 from qrare.circuits.gate import Part
 from qrare.circuits.registers import add_qubits, empty_like
-from qrare.circuits.sampler import SamplerCircuit, require_sampler
+from qrare.circuits.sampler import SamplerCircuit, query_gate, require_sampler, unmeasured_qubits
 from qrare.errors import InputError
 
 
@@ -41,7 +41,7 @@ class ProjectedUnitary(Printable):
         herald: Iterable[int],
         outcome: Iterable[int] | None = None,
     ) -> None:
-        self._circuit = unitary_part(circuit, zeros=False)
+        self._inner = unitary_part(circuit, zeros=False)
         self.input_qubits = _checks.qubit_list("inputs", inputs, self.num_qubits)
         self.herald_qubits = _checks.qubit_list("herald", herald, self.num_qubits)
         rest = [qubit for qubit in range(self.num_qubits) if qubit not in self.herald_qubits]
@@ -53,11 +53,11 @@ class ProjectedUnitary(Printable):
 
     @property
     def num_qubits(self) -> int:
-        return int(self._circuit.num_qubits)
+        return int(self._inner.num_qubits)
 
     def circuit(self) -> QuantumCircuit:
         """The gates, with no measurement."""
-        return self._circuit.copy()
+        return self._inner.copy()
 
     def after(self, sampler: SamplerCircuit) -> ProjectedUnitary:
         """This block applied to a sampler's state: a preparation, which starts from all zeros.
@@ -72,19 +72,21 @@ class ProjectedUnitary(Printable):
             )
         if set(self.outcome_qubits) & set(self.input_qubits):
             raise InputError("This block already starts from all zeros, so no sampler can come before it.")
-        circuit = empty_like(self._circuit)
+        circuit = empty_like(self._inner)
         wires = dict(zip(sampler.outcome_qubits, self.outcome_qubits))
-        wires.update(zip(sampler._others, add_qubits(circuit, "junk", len(sampler._others))))
+        wires.update(
+            zip(unmeasured_qubits(sampler), add_qubits(circuit, "junk", len(unmeasured_qubits(sampler))))
+        )
         heralds = add_qubits(circuit, "drawn", len(sampler.herald_qubits))
         wires.update(zip(sampler.herald_qubits, heralds))
-        circuit.append(sampler._query(), [wires[qubit] for qubit in range(sampler.num_qubits)])
-        circuit.compose(self._circuit, range(self.num_qubits), inplace=True)
+        circuit.append(query_gate(sampler), [wires[qubit] for qubit in range(sampler.num_qubits)])
+        circuit.compose(self._inner, range(self.num_qubits), inplace=True)
         return preparation(circuit, self.outcome_qubits, [*self.herald_qubits, *heralds])
 
     def _view(self) -> View:
         sizes = (self.outcome_qubits, self.input_qubits, self.herald_qubits)
         facts = [(f"{name} qubits", len(q)) for name, q in zip(("outcome", "input", "herald"), sizes)]
-        queries = part_uses(self._circuit)[Part.QUERY]
+        queries = part_uses(self._inner)[Part.QUERY]
         return View("Projected unitary", [("qubits", self.num_qubits), *facts, ("queries", queries)])
 
 

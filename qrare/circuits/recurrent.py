@@ -13,53 +13,57 @@ from qrare.circuits.registers import add_qubits, blank, empty_like
 from qrare.circuits.sampler import SamplerCircuit
 from qrare.circuits.sites import context_qubits, depth_of, load_sites, padded, symbol_qubits
 from qrare.circuits.synthesis import apply_isometries, completed
-from qrare.models.hidden import HiddenPaths
+from qrare.models.chain import MarkovChain
 from qrare.models.labels import bits_for
 from qrare.models.machine import Machine
-from qrare.models.paths import ChainPaths, Paths
+from qrare.models.path_law import ChainLaw, HiddenLaw, PathLaw
 
 
-def chain_sampler(paths: ChainPaths) -> SamplerCircuit:
+def chain_sampler(chain: MarkovChain, paths: ChainLaw) -> SamplerCircuit:
     """A stationary start has no pure memory state, so its first symbols are drawn directly."""
-    chain = paths._chain
     machine = Machine.of_chain(chain.matrix)
     circuit = blank(system=paths.num_qubits)
-    if paths.start is None and paths.length <= chain.order:
+    if paths.start_row is None and paths.length <= chain.order:
         load_sites(circuit, paths, paths.length)
         return SamplerCircuit(circuit)
     memory = add_qubits(circuit, "memory", machine.memory_qubits)
-    if paths.start is None:
+    if paths.start_row is None:
         first, starts = chain.order, np.flatnonzero(chain.stationary())
         load_sites(circuit, paths, first)
         _load_memory(circuit, paths, machine.vectors, first, memory)
     else:
-        first, starts = 0, np.array([chain._row_of(paths.start)])
+        first, starts = 0, np.array([paths.start_row])
         load_amplitudes(circuit, machine.vectors[starts], memory)
     _run(circuit, paths, machine, first, memory)
-    return _finish(circuit, paths, machine, memory, starts, chain.order, junk=())
+    _erase_memory(circuit, paths, machine, memory, starts, chain.order)
+    return _with_junk(circuit, paths, ())
 
 
-def hidden_sampler(paths: HiddenPaths) -> SamplerCircuit:
+def hidden_sampler(paths: HiddenLaw) -> SamplerCircuit:
     """A stationary start is drawn into a register of its own, which stays as junk."""
-    machine = paths._model._machine
+    machine = Machine.of_unifilar(paths.transitions)
     circuit = blank(system=paths.num_qubits)
     memory = add_qubits(circuit, "memory", machine.memory_qubits)
-    starts = np.flatnonzero(paths._initial)
+    starts = np.flatnonzero(paths.initial)
     junk = add_qubits(circuit, "start", bits_for(len(starts)) if len(starts) > 1 and memory else 0)
     if junk:
-        load_amplitudes(circuit, np.sqrt(paths._initial[starts])[None], junk)
+        load_amplitudes(circuit, np.sqrt(paths.initial[starts])[None], junk)
     load_amplitudes(circuit, machine.vectors[starts[: 1 << len(junk)]], memory, junk)
     _run(circuit, paths, machine, 0, memory)
     order = machine.markov_order
-    known = order is not None and (order <= paths.length or len(starts) == 1)
-    return _finish(circuit, paths, machine, memory, starts, order if known else None, junk)
+    if order is None or (order > paths.length and len(starts) > 1):
+        return SamplerCircuit(circuit, outcome=range(paths.num_qubits))
+    _erase_memory(circuit, paths, machine, memory, starts, order)
+    return _with_junk(circuit, paths, junk)
 
 
-def _run(circuit: QuantumCircuit, paths: Paths, machine: Machine, first: int, memory: Sequence[int]) -> None:
+def _run(
+    circuit: QuantumCircuit, paths: PathLaw, machine: Machine, first: int, memory: Sequence[int]
+) -> None:
     size, (symbols, rank, _) = 1 << len(memory), machine.kraus.shape
-    columns = np.zeros((1 << paths._bits, size, rank))
+    columns = np.zeros((1 << paths.bits, size, rank))
     columns[:symbols, :rank] = machine.kraus
-    step = QuantumCircuit(len(memory) + paths._bits)
+    step = QuantumCircuit(len(memory) + paths.bits)
     isometry = completed(columns.reshape(-1, rank))[None, :, :size]
     apply_isometries(step, isometry, range(len(memory)), range(len(memory), step.num_qubits))
     for site in range(first, paths.length):
@@ -67,30 +71,31 @@ def _run(circuit: QuantumCircuit, paths: Paths, machine: Machine, first: int, me
 
 
 def _load_memory(
-    circuit: QuantumCircuit, paths: Paths, vectors: Floats, site: int, memory: Sequence[int]
+    circuit: QuantumCircuit, paths: PathLaw, vectors: Floats, site: int, memory: Sequence[int]
 ) -> None:
     """Load the row of ``vectors`` that the symbols before a site pick."""
     controls = context_qubits(paths, site, depth_of(paths, len(vectors)))
     load_amplitudes(circuit, padded(paths, vectors), memory, controls)
 
 
-def _finish(
+def _erase_memory(
     circuit: QuantumCircuit,
-    paths: Paths,
+    paths: PathLaw,
     machine: Machine,
     memory: Sequence[int],
     starts: np.ndarray,
-    order: int | None,
-    junk: Sequence[int],
-) -> SamplerCircuit:
-    """Return the memory to zero if the last ``order`` symbols fix it."""
-    if order is not None:
-        depth = min(order, paths.length)
-        origins = starts if depth < order else np.arange(len(machine.vectors))
-        loading = empty_like(circuit)
-        _load_memory(loading, paths, machine.vectors_after(origins, depth), paths.length, memory)
-        circuit.compose(loading.inverse(), inplace=True)
+    order: int,
+) -> None:
+    """Return the memory to zero. The last ``order`` symbols must fix it."""
+    depth = min(order, paths.length)
+    origins = starts if depth < order else np.arange(len(machine.vectors))
+    loading = empty_like(circuit)
+    _load_memory(loading, paths, machine.vectors_after(origins, depth), paths.length, memory)
+    circuit.compose(loading.inverse(), inplace=True)
+
+
+def _with_junk(circuit: QuantumCircuit, paths: PathLaw, junk: Sequence[int]) -> SamplerCircuit:
+    """Make the sampler of a circuit whose other qubits are known to end at zero."""
     sampler = SamplerCircuit(circuit, outcome=range(paths.num_qubits))
-    if order is not None:
-        sampler.junk_qubits = tuple(junk)
+    sampler.junk_qubits = tuple(junk)
     return sampler

@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from qrare import _checks
 from qrare._checks import shown
 from qrare._display import Printable, View
+from qrare._facade import inner_of
 from qrare.circuits.foreign import unitary_part
 from qrare.circuits.gate import Part
 from qrare.circuits.multiplexer import load_amplitudes
@@ -49,30 +50,33 @@ class SamplerCircuit(Printable):
     def __init__(
         self, circuit: QuantumCircuit, *, outcome: Iterable[int] | None = None, herald: Iterable[int] = ()
     ) -> None:
-        self._circuit = unitary_part(circuit)
+        self._inner = unitary_part(circuit)
         self.outcome_qubits, self.herald_qubits = outcome_and_herald(self.num_qubits, outcome, herald)
-        self.junk_qubits = self._others
+        self.junk_qubits = unmeasured_qubits(self)
 
     @property
     def num_qubits(self) -> int:
-        return int(self._circuit.num_qubits)
-
-    @property
-    def _others(self) -> tuple[int, ...]:
-        named = {*self.outcome_qubits, *self.herald_qubits}
-        return tuple(qubit for qubit in range(self.num_qubits) if qubit not in named)
+        return int(self._inner.num_qubits)
 
     def circuit(self) -> QuantumCircuit:
         """The gates, with no measurement."""
-        return self._circuit.copy()
-
-    def _query(self) -> Part:
-        return Part(Part.QUERY, self._circuit)
+        return self._inner.copy()
 
     def _view(self) -> View:
         sizes = (self.outcome_qubits, self.herald_qubits, self.junk_qubits)
         facts = [(f"{name} qubits", len(q)) for name, q in zip(("outcome", "herald", "junk"), sizes)]
         return View("Sampler circuit", [("qubits", self.num_qubits), *facts])
+
+
+def unmeasured_qubits(sampler: SamplerCircuit) -> tuple[int, ...]:
+    """Return the qubits that are neither outcome nor herald. They hold junk, or end at zero."""
+    named = {*sampler.outcome_qubits, *sampler.herald_qubits}
+    return tuple(qubit for qubit in range(sampler.num_qubits) if qubit not in named)
+
+
+def query_gate(sampler: SamplerCircuit) -> Part:
+    """Return the sampler as one gate, each use of which is counted as a query."""
+    return Part(Part.QUERY, inner_of(sampler))
 
 
 def require_sampler(sampler: object) -> SamplerCircuit:

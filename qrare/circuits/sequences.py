@@ -12,6 +12,7 @@ from qiskit import QuantumCircuit
 
 from qrare import _checks
 from qrare._checks import Floats
+from qrare._facade import inner_of
 from qrare.circuits.alternation import Alternation, Schedule
 from qrare.circuits.projected import ProjectedUnitary, require_block
 from qrare.circuits.projector import phase_on_zeros
@@ -59,14 +60,14 @@ def qsvt(block: ProjectedUnitary, phases: Any) -> ProjectedUnitary:
     block = require_block(block)
     source = phases if isinstance(phases, Filter) else _checks.array("phases", phases, 1)
     degree = source.degree if isinstance(source, Filter) else len(source) - 1
-    circuit = empty_like(block._circuit)
+    circuit = empty_like(inner_of(block))
     [signal] = add_qubits(circuit, "signal", 1)
     circuit.h(signal)
     if degree:
         schedule = Schedule(
             degree, _Reflections(source), block.input_qubits, block.herald_qubits, PHASES, True, signal
         )
-        circuit.append(Alternation("qsvt", block._circuit, schedule), circuit.qubits)
+        circuit.append(Alternation("qsvt", inner_of(block), schedule), circuit.qubits)
     else:
         circuit.rz(-2 * float(_Reflections(source)()[0]), signal)
     circuit.h(signal)
@@ -80,9 +81,9 @@ def alternate(
     name: str, block: ProjectedUnitary, calls: int, phases: Callable[[], Floats], part: str
 ) -> ProjectedUnitary:
     """``calls`` calls with ``exp(i a P)`` between them, up to a global phase; ``phases`` gives each ``a``."""
-    circuit = empty_like(block._circuit)
+    circuit = empty_like(inner_of(block))
     schedule = Schedule(calls, _Halved(phases), block.input_qubits, block.herald_qubits, part)
-    circuit.append(Alternation(name, block._circuit, schedule), circuit.qubits)
+    circuit.append(Alternation(name, inner_of(block), schedule), circuit.qubits)
     last = block.herald_qubits if calls % 2 else block.input_qubits
     return ProjectedUnitary(circuit, inputs=block.input_qubits, herald=last, outcome=block.outcome_qubits)
 
@@ -99,20 +100,22 @@ def amplify_from(circuit: QuantumCircuit, block: ProjectedUnitary, amplification
     if amplification.calls > 1:
         angles = amplification.angles()
         back = ProjectedUnitary(
-            block._circuit.inverse(), inputs=block.herald_qubits, herald=block.input_qubits
+            inner_of(block).inverse(), inputs=block.herald_qubits, herald=block.input_qubits
         )
         phase_on_zeros(circuit, float(angles[0]), block.herald_qubits)
         rest = alternate(
             "fixed_point", back, amplification.calls - 1, partial(np.copy, angles[1:]), AMPLIFICATION
         )
-        circuit.compose(rest._circuit, range(block.num_qubits), inplace=True)
+        circuit.compose(inner_of(rest), range(block.num_qubits), inplace=True)
 
 
 def iterate(block: ProjectedUnitary, rounds: int) -> QuantumCircuit:
     """Exactly ``rounds`` times: the block, a sign flip of its herald, its inverse, a sign flip of its inputs."""
     if not rounds:
-        return empty_like(block._circuit)
-    circuit = alternate("grover", block, 2 * rounds, Amplification(2 * rounds).angles, AMPLIFICATION)._circuit
+        return empty_like(inner_of(block))
+    circuit = alternate(
+        "grover", block, 2 * rounds, Amplification(2 * rounds).angles, AMPLIFICATION
+    ).circuit()
     circuit.global_phase += (2 * rounds - 1) % 4 * np.pi / 2
     phase_on_zeros(circuit, np.pi, block.input_qubits)
     return circuit

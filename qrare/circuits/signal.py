@@ -9,6 +9,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qrare._checks import Floats
+from qrare._facade import inner_of
 from qrare.circuits.alternation import Alternation, Schedule
 from qrare.circuits.gate import Part
 from qrare.circuits.projected import ProjectedUnitary
@@ -45,10 +46,10 @@ def signal_filter(signal: ProjectedUnitary, response: Filter) -> ProjectedUnitar
     For symmetric phases the amplitude from ``|+>`` to ``|->`` is ``i`` times the polynomial.
     """
     [qubit] = zeros = signal.input_qubits
-    circuit = empty_like(signal._circuit)
+    circuit = empty_like(inner_of(signal))
     schedule = Schedule(response.degree, _Turns(response), zeros, zeros, PHASES, ends=qubit)
     circuit.h(qubit)
-    circuit.append(Alternation("qsp", signal._circuit, schedule), circuit.qubits)
+    circuit.append(Alternation("qsp", inner_of(signal), schedule), circuit.qubits)
     circuit.ry(np.pi / 2, qubit)
     circuit.global_phase -= np.pi / 2
     return ProjectedUnitary(circuit, inputs=zeros, herald=zeros)
@@ -57,7 +58,7 @@ def signal_filter(signal: ProjectedUnitary, response: Filter) -> ProjectedUnitar
 def controlled_signal_filter(signal: ProjectedUnitary, response: Filter) -> QuantumCircuit:
     """The same filter if a new last qubit is 1. Only the phases need the control, since the calls then cancel."""
     [qubit], control, angles = signal.input_qubits, signal.num_qubits, _Turns(response)()
-    circuit, calls = QuantumCircuit(control + 1), (signal._circuit.inverse(), signal._circuit)
+    circuit, calls = QuantumCircuit(control + 1), (inner_of(signal).inverse(), inner_of(signal))
     circuit.ch(control, qubit)
     for k, angle in enumerate(angles.tolist()):
         if k:

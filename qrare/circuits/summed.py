@@ -15,7 +15,7 @@ from qiskit import QuantumCircuit
 from qrare._checks import Floats
 from qrare.circuits import parity
 from qrare.circuits.gate import LazyGate
-from qrare.circuits.parity import Step
+from qrare.circuits.steps import Step, append_steps
 from qrare.errors import MAX_BLOCK_GATES, LimitError
 
 Local = tuple[tuple[int, ...], Floats]
@@ -94,7 +94,7 @@ class SummedRotation(LazyGate):
         return change
 
     def _define(self) -> None:
-        self.definition = parity.append_steps(QuantumCircuit(self.num_qubits), self.steps())
+        self.definition = append_steps(QuantumCircuit(self.num_qubits), self.steps())
 
     def _inverted(self) -> SummedRotation:
         return SummedRotation(self.num_qubits - 1, [(q, -terms) for q, terms in self.locals], self._group)

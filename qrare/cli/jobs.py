@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from qrare._display import Table, View
+from qrare._display import Table, View, view_of
+from qrare._facade import inner_of
 from qrare.algorithms.rare.problem.sources import Source
-from qrare.backends.ibm import records
-from qrare.backends.ibm.jobs import Job, job
+from qrare.backends.ibm import preflight, records
+from qrare.backends.ibm.jobs import job
+from qrare.backends.ibm.tracker import Tracker
 from qrare.backends.resolve import resolve
 from qrare.cli import terminal
 from qrare.cli.shared import Options, planned, report_samples, single, spec_of
@@ -26,22 +28,26 @@ def submit(options: Options) -> None:
     found, shots = planned(spec, options, for_backend=True), spec.get("shots", 1000)
     if "dry_run" in options:
         report = found.check(spec["backend"], shots=shots)
-        terminal.show(options, found._summary() | report._json(), found._view(), report._view())
+        terminal.show(
+            options, inner_of(found).summary() | preflight.as_json(report), view_of(found), view_of(report)
+        )
         return
     sent = found.submit(spec["backend"], shots=shots, force="force" in options)
-    terminal.show(options, found._summary() | sent._summary(), found._view(), sent._view())
+    terminal.show(
+        options, inner_of(found).summary() | inner_of(sent).record.overview(), view_of(found), view_of(sent)
+    )
     terminal.say(f"Get the result with: qrare fetch {sent.id}")
 
 
 def jobs(options: Options) -> None:
-    found = [Job(record) for record in records.read_all()]
+    found = [Tracker(record) for record in records.read_all()]
     for each in found * ("refresh" in options):
         try:
             each.status()
         except BackendError as error:
             terminal.say(f"qrare: warning: {each.id}: {error}")
     rows, columns = (
-        [each._summary() for each in found],
+        [each.record.overview() for each in found],
         ("id", "created", "backend", "shots", "status", "fetched"),
     )
     table = Table(columns, [[row[column] for column in columns] for row in rows])
@@ -52,10 +58,10 @@ def jobs(options: Options) -> None:
 def fetch(options: Options) -> None:
     found = job(options["id"])
     samples = found.result(options.get("timeout"))
-    report_samples(options, found._record.summary | {"id": found.id}, samples)
+    report_samples(options, inner_of(found).record.summary | {"id": found.id}, samples)
 
 
 def cancel(options: Options) -> None:
     found = job(options["id"])
     found.cancel()
-    terminal.show(options, found._summary(), found._view())
+    terminal.show(options, inner_of(found).record.overview(), view_of(found))

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from qrare import _checks
-from qrare._display import Table, View
+from qrare._display import Table, View, view_of
+from qrare._facade import inner_of
 from qrare.algorithms.rare.planning.plans import Plan
 from qrare.algorithms.rare.planning.prediction import rare_rows
+from qrare.backends.costs.resources import as_json, facts_of
 from qrare.backends.resolve import AER, ALL_TO_ALL, resolve
 from qrare.backends.results.samples import Samples
 from qrare.cli import terminal
@@ -27,21 +29,23 @@ def demo(options: Options) -> None:
 
 def plan(options: Options) -> None:
     found = planned(spec_of(options), options, for_backend=True)
-    views, header = [found._view()], ("outcome", "probability", "predicted_share")
+    views, header = [view_of(found)], ("outcome", "probability", "predicted_share")
     if "out" in options:
-        results.write_csv(options["out"], header, rare_rows(found._design))
-    problem = found._design.problem
+        results.write_csv(options["out"], header, rare_rows(inner_of(found).design))
+    problem = inner_of(found).design.problem
     if (
         problem.spectrum is not None
-        and problem.source.log_size <= math.log(_LISTED_OUTCOMES)
+        and problem.event.source.log_size <= math.log(_LISTED_OUTCOMES)
         and "json" not in options
     ):
         views.append(
             View(
-                "Rare outcomes", [], [Table([h.replace("_", " ") for h in header], rare_rows(found._design))]
+                "Rare outcomes",
+                [],
+                [Table([h.replace("_", " ") for h in header], rare_rows(inner_of(found).design))],
             )
         )
-    terminal.show(options, found._summary(), *views)
+    terminal.show(options, inner_of(found).summary(), *views)
     _draw(options, found, None)
 
 
@@ -55,7 +59,7 @@ def sample(options: Options) -> None:
         noise=noise,
         force="force" in options,
     )
-    report_samples(options, found._summary(), samples, found._view())
+    report_samples(options, inner_of(found).summary(), samples, view_of(found))
     _draw(options, found, samples)
 
 
@@ -63,7 +67,7 @@ def _draw(options: Options, found: Plan, samples: Samples | None) -> None:
     if "plot" in options:
         from qrare import plots
 
-        blind = found._design.spectrum is None and samples is None
+        blind = inner_of(found).design.problem.spectrum is None and samples is None
         figure = plots.filter_response(found) if blind else plots.original_against_filtered(found, samples)
         plots.canvas.save(figure, options["plot"])
 
@@ -79,16 +83,18 @@ def resources(options: Options) -> None:
         found.resources(b, seed=spec.get("seed", 0), precision=options.get("precision")) for b in backends
     ]
     names = [cost.backend or ALL_TO_ALL for cost in counts]
-    columns = [dict(cost._facts()) | {f"gate {name}": n for name, n in cost.gates.items()} for cost in counts]
+    columns = [
+        dict(facts_of(cost)) | {f"gate {name}": n for name, n in cost.gates.items()} for cost in counts
+    ]
     facts = list(dict.fromkeys(fact for column in sorted(columns, key=len, reverse=True) for fact in column))
     facts.sort(key=lambda fact: fact if fact.startswith("gate ") else "")
     table = Table(
         ["one shot", *names], [[fact, *(column.get(fact, "-") for column in columns)] for fact in facts]
     )
     data: dict[str, Any] = (
-        found._summary() | counts[0]._json() | {"backends": [cost._json() for cost in counts]}
+        inner_of(found).summary() | as_json(counts[0]) | {"backends": [as_json(cost) for cost in counts]}
     )
-    terminal.show(options | {"rows": len(facts)}, data, found._view(), View("Resources", [], [table]))
+    terminal.show(options | {"rows": len(facts)}, data, view_of(found), View("Resources", [], [table]))
     if "plot" in options:
         from qrare import plots
 
@@ -111,4 +117,4 @@ def export(options: Options) -> None:
         return
     circuits.write(circuit, out, form)
     facts = {"file": out, "format": form, "instructions": len(circuit.data)}
-    terminal.show(options, found._summary() | facts, View("Exported", list(facts.items())))
+    terminal.show(options, inner_of(found).summary() | facts, View("Exported", list(facts.items())))

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import qrare
+from qrare._display import view_of
 from qrare.cli import terminal
 from qrare.cli.shared import Options, report_samples, single, spec_of
 from qrare.errors import InputError
@@ -30,7 +31,7 @@ def _ask(function: Callable[..., Any], options: Options, *sources: str) -> Any:
 
 def _answer(function: Callable[..., Any], options: Options, *sources: str) -> None:
     result = _ask(function, options, *sources)
-    terminal.show(options, vars(result), result._view())
+    terminal.show(options, vars(result), view_of(result))
 
 
 def decide(options: Options) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from qrare import _files
-from qrare._display import View
+from qrare._display import View, view_of
 from qrare.algorithms.rare.planning.planner import plan
 from qrare.algorithms.rare.planning.plans import Plan
 from qrare.backends.results.samples import Samples
@@ -70,4 +70,4 @@ def report_samples(options: Options, summary: dict[str, Any], samples: Samples, 
     if "out" in options:
         header = ["outcome", "count"] + ["probability"] * (known is not None)
         results.write_csv(options["out"], header, (row.values() for row in rows))
-    terminal.show(options, data, *views, samples._view())
+    terminal.show(options, data, *views, view_of(samples))

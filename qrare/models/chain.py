@@ -16,6 +16,7 @@ from qrare._display import Printable, Table, View
 from qrare.errors import MAX_LENGTH, MAX_ORDER, InputError
 from qrare.models import counting
 from qrare.models.labels import Label, clean_labels, index_of
+from qrare.models.path_law import ChainLaw
 from qrare.models.paths import ChainPaths
 from qrare.models.stationary import stationary_law
 from qrare.models.stochastic import normalise_rows
@@ -86,17 +87,17 @@ class MarkovChain(Printable):
         """
         length = _checks.integer("length", length, high=MAX_LENGTH)
         size = len(self.states)
-        head = []
+        head, start_row = [], None if start is None else self._row_of(start)
         for known in range(min(self.order, length)):
-            if start is None:
+            if start_row is None:
                 joint = self._stationary.reshape(size**known, size, -1).sum(axis=2)
                 total = joint.sum(axis=1, keepdims=True)
                 head.append(np.divide(joint, total, out=np.full_like(joint, 1 / size), where=total > 0))
             else:
-                first = self._row_of(start) * size**known % len(self.matrix)
+                first = start_row * size**known % len(self.matrix)
                 head.append(self.matrix[first : first + size**known])
         tables = head + [self.matrix] * (length - len(head))
-        return ChainPaths(self, tables, start)
+        return ChainPaths(self, self.states, start, ChainLaw(tables, start_row))
 
     def _row_of(self, start: Any) -> int:
         listing = isinstance(start, list | tuple | np.ndarray)

@@ -17,7 +17,8 @@ from qrare._display import Printable, View
 from qrare.errors import MAX_LENGTH, InputError
 from qrare.models.labels import Label, bits_for, clean_labels, index_of
 from qrare.models.machine import Machine
-from qrare.models.paths import Paths
+from qrare.models.path_law import HiddenLaw
+from qrare.models.paths import HiddenPaths
 from qrare.models.stationary import stationary_law
 from qrare.models.stochastic import rows_sum_to
 
@@ -94,7 +95,13 @@ class HiddenMarkovModel(Printable):
 
     def paths(self, length: int, start: int | None = None) -> HiddenPaths:
         """The distribution of the next ``length`` symbols, from a hidden state or the stationary law."""
-        return HiddenPaths(self, _checks.integer("length", length, high=MAX_LENGTH), start)
+        length, states = _checks.integer("length", length, high=MAX_LENGTH), range(self.transitions.shape[1])
+        initial = (
+            self.stationary()
+            if start is None
+            else np.eye(1, len(states), index_of("start", start, states))[0]
+        )
+        return HiddenPaths(self, self.symbols, start, HiddenLaw(self.transitions, initial, length))
 
     @cached_property
     def _machine(self) -> Machine:
@@ -103,32 +110,9 @@ class HiddenMarkovModel(Printable):
                 "This needs a unifilar model, in which a state and a symbol fix the next state. For other "
                 "models there is no closed form of the entropy rate; give a threshold or a mass, not a rarity."
             )
-        return Machine(self.transitions.sum(axis=2).T, self.transitions.argmax(axis=2).T)
+        return Machine.of_unifilar(self.transitions)
 
     def _view(self) -> View:
         states = self.transitions.shape[1]
         facts = [("symbols", listed(self.symbols)), ("hidden states", states), ("unifilar", self.unifilar)]
         return View("Hidden Markov model", [*facts, ("qubits for a state", bits_for(states))])
-
-
-class HiddenPaths(Paths):
-    """Paths of a hidden model, whose probabilities come from the forward algorithm."""
-
-    def __init__(self, model: HiddenMarkovModel, length: int, start: int | None) -> None:
-        super().__init__(model, model.symbols, length, start)
-        self._model = model
-        states = range(model.transitions.shape[1])
-        if start is None:
-            self._initial = model.stationary()
-        else:
-            self._initial = (np.array(states) == index_of("start", start, states)).astype(float)
-
-    def _support(self) -> tuple[np.ndarray, Floats]:
-        codes, forward = self._no_codes(), self._initial[None]
-        for site in range(self.length):
-            self._check_listable(len(self.states) * forward.size)
-            moved = forward @ self._model.transitions
-            symbol, parent = np.nonzero(moved.any(axis=2))
-            codes = codes[parent] + (symbol.astype(codes.dtype) << (site * self._bits))
-            forward = moved[symbol, parent]
-        return codes, forward.sum(axis=1)

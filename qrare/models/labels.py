@@ -1,4 +1,4 @@
-"""Names of states and outcomes. They are JSON data, so that a job record can hold them."""
+"""Labels of states and outcomes. They are JSON data, so that a job record can hold them."""
 
 from __future__ import annotations
 

@@ -28,6 +28,10 @@ class Machine:
     def of_chain(cls, matrix: Floats) -> Machine:
         return cls(matrix, np.arange(matrix.size).reshape(matrix.shape) % len(matrix))
 
+    @classmethod
+    def of_unifilar(cls, transitions: Floats) -> Machine:
+        return cls(transitions.sum(axis=2).T, transitions.argmax(axis=2).T)
+
     def _stepped(self, vectors: Floats) -> Floats:
         """Row ``i`` is ``sum_x sqrt(Pr(x|i)) |x> |vectors[next]>``."""
         return (np.sqrt(self.emits)[:, :, None] * vectors[self.follows]).reshape(len(vectors), -1)

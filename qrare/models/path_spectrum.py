@@ -15,7 +15,7 @@ import numpy as np
 
 from qrare._checks import Floats
 from qrare.errors import LimitError
-from qrare.models.paths import ChainPaths
+from qrare.models.path_law import ChainLaw
 from qrare.models.spectrum import TIE, Spectrum, starts_level, surprisal_of
 
 _EXACT_ENTRIES = 1 << 20  # in one step
@@ -43,12 +43,11 @@ class PathSums:
         impossible: The surprisal given to a transition that ``paths`` never makes.
     """
 
-    def __init__(
-        self, paths: ChainPaths, drawn: ChainPaths | None = None, impossible: float = math.inf
-    ) -> None:
+    def __init__(self, paths: ChainLaw, drawn: ChainLaw | None = None, impossible: float = math.inf) -> None:
+        self.law = paths
         made: dict[tuple[int, int], Site] = {}
         self.sites: list[Site] = []
-        for table, weight in zip(paths._tables, (drawn or paths)._tables):
+        for table, weight in zip(paths.tables, (drawn or paths).tables):
             if (id(table), id(weight)) not in made:
                 rows = max(len(table), len(weight))
                 cost = np.where(table > 0, surprisal_of(table), impossible)
@@ -58,6 +57,10 @@ class PathSums:
     def steps(self) -> Iterator[tuple[Site, int]]:
         """Each site, with the number of contexts that the rest of the path tells apart."""
         return zip(self.sites, [len(site.cost) for site in self.sites[1:]] + [1])
+
+    def of_paths(self, codes: np.ndarray) -> Floats:
+        """Return the sum along each of these paths."""
+        return sum(self.law.entries_along([site.cost for site in self.sites], codes), np.zeros(len(codes)))
 
     def _extremes(self, values: dict[int, Floats]) -> tuple[float, float]:
         """The least and greatest sum of per-site ``values`` over the paths that can be drawn."""

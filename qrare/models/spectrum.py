@@ -6,6 +6,7 @@ A filter sees nothing else of P, so planning never needs a table of outcomes.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,20 +18,22 @@ TIE = 1e-9
 SAME = 1e-12
 """Surprisals closer than this, relative to their size, are one level."""
 
+_BINNING_SHARE = 1 / 25  # finer bins than this would save less than they cost to compute
+
 
 @dataclass(frozen=True)
 class Spectrum:
     """Levels of P, from the likeliest down.
 
     Attributes:
-        surprisal: ``-ln P`` at each level, ascending; infinite where P is zero.
+        score: The score at each level, ascending. A surprisal is infinite where P is zero.
         mass: The probability of drawing each level, under P or under the law that is drawn from.
         outcomes: How many outcomes share each level. ``None`` for binned levels.
         spread: The standard deviation of the surprisal within each binned level.
         reach: No outcome lies farther than this from its level.
     """
 
-    surprisal: Floats
+    score: Floats
     mass: Floats
     outcomes: Floats | None
     spread: Floats | None = None
@@ -55,7 +58,7 @@ class Spectrum:
 
     def rare(self, cut: float) -> np.ndarray:
         """Which levels are rare when the threshold is ``exp(-cut)``."""
-        return is_rare(self.surprisal, cut)
+        return is_rare(self.score, cut)
 
     def rare_mass(self, cut: float) -> float:
         return min(1.0, float(self.mass[self.rare(cut)].sum()))
@@ -63,9 +66,9 @@ class Spectrum:
     def cut_for_mass(self, mass: float) -> float | None:
         """The least surprisal whose rare set has at most this mass, if there is one."""
         tail = np.append(np.cumsum(self.mass[::-1])[::-1], 0.0)
-        with_ties = tail[np.searchsorted(self.surprisal, self.surprisal - TIE)]
-        fitting = np.flatnonzero((with_ties <= mass * (1 + TIE)) & np.isfinite(self.surprisal))
-        return float(self.surprisal[fitting[0]]) if len(fitting) else None
+        with_ties = tail[np.searchsorted(self.score, self.score - TIE)]
+        fitting = np.flatnonzero((with_ties <= mass * (1 + TIE)) & np.isfinite(self.score))
+        return float(self.score[fitting[0]]) if len(fitting) else None
 
     def binning_error(self, cut: float) -> float:
         """The TVD that binning may hide.
@@ -75,11 +78,25 @@ class Spectrum:
         """
         if self.spread is None:
             return 0.0
-        distance = np.abs(self.surprisal - cut + TIE)
+        distance = np.abs(self.score - cut + TIE)
         near = (distance <= self.reach) & (self.spread > 0)
         variance = self.spread[near] ** 2
         crossing = float(self.mass[near] @ (variance / (variance + distance[near] ** 2)))
         return 2 * crossing / self.rare_mass(cut) if crossing else 0.0
+
+
+def finest(
+    spectra: Iterable[Spectrum], cut_of: Callable[[Spectrum], float], tolerance: float
+) -> tuple[Spectrum, float]:
+    """Return the first spectrum whose binning takes little of the tolerance, or else the last; and its cut."""
+    for spectrum in spectra:
+        cut = cut_of(spectrum)
+        if spectrum.rare_mass(cut) == 0:  # coarse bins can hide the whole tail
+            if spectrum.score[-1] + spectrum.reach < cut:
+                break
+        elif spectrum.binning_error(cut) <= _BINNING_SHARE * tolerance:
+            break
+    return spectrum, cut
 
 
 def surprisal_of(probabilities: Floats) -> Floats:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from qrare._facade import inner_of
 from qrare.algorithms.rare.planning.plans import Plan
 from qrare.backends.costs.resources import Resources
 from qrare.errors import InputError
@@ -22,7 +23,7 @@ def _point(item: Plan | Point) -> Point:
         return item
     if (tvd := item.predict().tvd) is None:
         raise InputError("A plan that does not know P has no TVD to draw.")
-    costs = item._costs()
+    costs = inner_of(item).costs()
     return costs["queries"] + costs["signal_calls"], tvd
 
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qrare._checks import shown
+from qrare._facade import inner_of
 from qrare.algorithms.rare.methods.design import Design
 from qrare.algorithms.rare.planning.plans import Plan
 from qrare.algorithms.rare.planning.prediction import outcome_table
@@ -24,18 +25,18 @@ _DECADE = math.log(10)
 def _design(plan: Plan) -> Design:
     if not isinstance(plan, Plan):
         raise InputError(f"Expected a plan, as qrare.plan gives, not {shown(plan)}.")
-    return plan._design
+    return inner_of(plan).design
 
 
 def filter_response(plan: Plan) -> Figure:
     """The share of an outcome's shots that the net filter passes, over the spectrum where that is known."""
     design = _design(plan)
-    spectrum, cut = design.spectrum, design.problem.cut
+    spectrum, cut = design.problem.spectrum, design.problem.event.cut
     figure, [axes] = panels()
     low, high = max(0.0, cut - 5), cut + 5
     if spectrum is not None:
-        seen = np.isfinite(spectrum.surprisal) & (spectrum.mass > 1e-6 * spectrum.rare_mass(cut))
-        level, mass = spectrum.surprisal[seen], spectrum.mass[seen]
+        seen = np.isfinite(spectrum.score) & (spectrum.mass > 1e-6 * spectrum.rare_mass(cut))
+        level, mass = spectrum.score[seen], spectrum.mass[seen]
         low, high = min(level.min(initial=cut), cut - 0.5), max(level.max(initial=cut), cut + 0.5)
         behind = axes.twinx()
         behind.vlines(-level / _DECADE, 0, mass, color=COMMON)
@@ -64,7 +65,7 @@ def original_against_filtered(plan: Plan, samples: Samples | None = None) -> Fig
     Few outcomes get a bar each, likeliest first. Many are grouped by their probability.
     """
     design = _design(plan)
-    if design.spectrum is None:
+    if design.problem.spectrum is None:
         if samples is None:
             raise InputError("This plan does not know P, so there is nothing to draw without samples.")
         figure, [axes] = panels()
@@ -74,7 +75,7 @@ def original_against_filtered(plan: Plan, samples: Samples | None = None) -> Fig
         axes.set(ylabel="accepted shots", title="Most frequent outcomes (P is not known)")
         return figure
     figure, (above, below) = panels(2, height=5.2)
-    few = design.problem.source.log_size <= math.log(_MOST_BARS)
+    few = design.problem.event.source.log_size <= math.log(_MOST_BARS)
     (_by_outcome if few else _by_level)(plan, samples, above, below)
     above.set(yscale="log", ylabel="original")
     below.set(ylabel="filtered")
@@ -84,7 +85,7 @@ def original_against_filtered(plan: Plan, samples: Samples | None = None) -> Fig
 
 
 def _by_outcome(plan: Plan, samples: Samples | None, above: Axes, below: Axes) -> None:
-    codes, chances, shares = outcome_table(plan._design)
+    codes, chances, shares = outcome_table(inner_of(plan).design)
     order = np.argsort(-chances, kind="stable")
     labels, places = [plan.decode(code) for code in codes[order].tolist()], np.arange(len(order))
     rare = is_rare(surprisal_of(chances[order]), -plan.log_threshold)
@@ -103,10 +104,10 @@ def _by_outcome(plan: Plan, samples: Samples | None, above: Axes, below: Axes) -
 
 
 def _by_level(plan: Plan, samples: Samples | None, above: Axes, below: Axes) -> None:
-    spectrum, accepted = plan._design.spectrum, plan._design.accepted
+    spectrum, accepted = inner_of(plan).design.problem.spectrum, inner_of(plan).design.accepted
     assert spectrum is not None and accepted is not None
     mark = (plan.log_threshold + 1e-8) / _DECADE
-    place = -np.where(np.isfinite(spectrum.surprisal), spectrum.surprisal / _DECADE, 1 - mark)
+    place = -np.where(np.isfinite(spectrum.score), spectrum.score / _DECADE, 1 - mark)
     seen = place[(spectrum.mass > 1e-7) | (accepted > 1e-7)]
     low, high = min(seen.min(), mark), max(seen.max(), mark)
     width = max(high - low, 0.1) / _BINS

@@ -93,7 +93,7 @@ class ErfFilter(Filter):
 
     def _taps(self) -> Floats:
         series = chebyshev_coefficients(self._rectangle, 2 * self.degree + 64)[: self.degree + 1]
-        return from_chebyshev(series, self.kind)._taps()
+        return from_chebyshev(series, self.kind).series.coefficients
 
     def response(self, angles: Floats) -> Floats:
         # The terms that are cut off sum to about 1e-12, so the rectangle stands in for a long series.

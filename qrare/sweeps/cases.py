@@ -19,8 +19,10 @@ from qiskit.providers import BackendV2
 
 from qrare import _checks
 from qrare._display import label_text
+from qrare._facade import inner_of
 from qrare.algorithms.rare.planning.planner import plan
 from qrare.algorithms.running import as_program
+from qrare.backends.costs.resources import as_json
 from qrare.backends.program import Program
 from qrare.backends.resolve import ALL_TO_ALL, resolve
 from qrare.circuits import ProjectedUnitary, SamplerCircuit
@@ -110,7 +112,7 @@ def _content(value: Any) -> Any:
     if isinstance(value, SamplerCircuit | ProjectedUnitary):
         return _content(as_program(value))
     if isinstance(value, Program):
-        return value._digest()
+        return inner_of(value).digest()
     if isinstance(value, str | os.PathLike) and specs.is_spec(value) and os.path.isfile(value):
         return hashlib.sha256(Path(value).read_bytes()).hexdigest()
     return (
@@ -138,12 +140,12 @@ def _measure(case: Case, figures: dict[str, Any]) -> None:
     arguments = specs.built(case.spec)
     backend = arguments.pop("backend", None)
     found = plan(**arguments)
-    figures |= found._summary()
+    figures |= inner_of(found).summary()
     figures["chosen"] = figures.pop("method")
-    destination = resolve(backend, found.num_qubits)
-    figures |= {k: v for k, v in found.resources(destination)._json().items() if k != "backend"}
+    executor = resolve(backend, found.num_qubits)
+    figures |= {k: v for k, v in as_json(found.resources(executor)).items() if k != "backend"}
     if "shots" in case.spec:
-        if destination.kind == "ibm":
+        if executor.remote:
             raise InputError(
                 "A sweep only simulates. Leave shots out to count for an IBM device, or use submit."
             )
@@ -151,5 +153,5 @@ def _measure(case: Case, figures: dict[str, Any]) -> None:
             [_checks.integer("seed", case.spec.get("seed", 0), low=0), int(case.key, 16)]
         )
         figures["seed"] = int(seed.generate_state(1)[0])
-        samples = found.run(destination, shots=case.spec["shots"], seed=figures["seed"])
+        samples = found.run(executor, shots=case.spec["shots"], seed=figures["seed"])
         figures |= {"shots": samples.shots, "accepted": samples.accepted, "rare_share": samples.rare_share}

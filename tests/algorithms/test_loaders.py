@@ -8,7 +8,7 @@ from scipy import stats
 
 import qrare
 from qrare.algorithms.loaders import calibrate, load_distribution, load_mixture
-from qrare.backends import program
+from qrare.backends import executable
 from qrare.backends.compiler import pipeline
 from qrare.errors import InputError
 
@@ -59,7 +59,7 @@ def test_maximum_entropy_loader_and_rebinding():
 def test_amplified_loaders_are_compiled_once(amplify, least, monkeypatch):
     calls = []
     monkeypatch.setattr(
-        program, "compile_circuit", lambda *a: calls.append(a) or pipeline.compile_circuit(*a)
+        executable, "compile_circuit", lambda *a: calls.append(a) or pipeline.compile_circuit(*a)
     )
     loader = load_distribution(
         "normal", (5, 16), 4 if amplify == "grover" else 2, (0, 15), amplify=amplify, **MEDL

@@ -10,7 +10,7 @@ from qiskit import qasm3, qpy
 
 import qrare
 from qrare.algorithms import gibbs, loaders, rejection, walks
-from qrare.backends.simulators import aer
+from qrare.backends.simulators import statevector
 
 CHAIN, TABLE = [[0.6, 0.4], [0.7, 0.3]], [0, 0, 0, 1]
 MAKERS = {
@@ -38,6 +38,6 @@ def test_every_route_gives_the_same_law(name):
     assert measured_law(flat(qpy.load(io.BytesIO(stream.getvalue()))[0])) == wanted
     assert measured_law(flat(qasm3.loads(qasm3.dumps(program.circuit())))) == wanted
     assert measured_law(compiled) == wanted
-    assert aer.exact_probabilities(program._circuit, *qubits) == wanted
+    assert statevector.exact_probabilities(program.circuit(measure=False), *qubits) == wanted
     assert program.resources("fake_sherbrooke").gates == dict(compiled.count_ops())
     assert program.submit("aer", shots=10).result().shots == 10

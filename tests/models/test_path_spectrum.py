@@ -5,6 +5,7 @@ import pytest
 from oracles import path_law, random_matrix
 
 from qrare import MarkovChain
+from qrare._facade import inner_of
 from qrare.models.path_spectrum import PathSums
 
 
@@ -14,7 +15,7 @@ def test_exact_and_binned_spectra_give_the_brute_force_mass(seed):
     values = np.array(list(path_law(matrix, 7).values()))
     threshold = np.quantile(values, 0.7) * 1.0001
     cut, mass = -math.log(threshold), values[values <= threshold].sum()
-    sums = PathSums(MarkovChain(matrix).paths(7))
+    sums = PathSums(inner_of(MarkovChain(matrix).paths(7)))
     exact, binned = next(sums.spectra()), sums._binned(512)
     assert exact.rare_mass(cut) == pytest.approx(mass, rel=1e-9)
     assert exact.outcomes[exact.rare(cut)].sum() == (values <= threshold).sum()

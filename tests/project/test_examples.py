@@ -35,8 +35,8 @@ def test_the_weather_has_its_known_rare_paths():
 
 def test_profiles(ibm):
     found = [resolve(ROOT / "backends" / f"{name}.toml") for name in ("aer", "heron_noisy", "ibm")]
-    assert [(each.name, each.kind) for each in found] == [
-        ("aer", "aer"),
-        ("fake_marrakesh", "model"),
-        ("ibm_kingston", "ibm"),
+    assert [(each.name, type(each).__name__) for each in found] == [
+        ("aer", "IdealExecutor"),
+        ("fake_marrakesh", "DeviceModelExecutor"),
+        ("ibm_kingston", "IBMExecutor"),
     ]

@@ -1,5 +1,6 @@
-"""What users may rely on. An addition is recorded with RECORD_SURFACE=1; nothing recorded may go."""
+"""What users may rely on. RECORD_SURFACE=1 adds new lines to the record, and never removes one."""
 
+import ast
 import importlib
 import inspect
 import json
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from public import MADE_BY_US, MODULES
 
 import qrare
 from qrare import _display
@@ -20,8 +22,6 @@ from qrare.models import theory
 
 HERE = Path(__file__).parent
 STORED = HERE / "version_1"
-MODULES = ["qrare", *(f"qrare.{name}" for name in ("circuits", "qsp", "plots", "errors", "models.theory"))]
-MODULES += [f"qrare.algorithms.{name}" for name in ("walks", "rejection", "loaders", "gibbs", "games")]
 
 
 def signature(function):
@@ -72,7 +72,7 @@ def surface(cli):
         module = importlib.import_module(name)
         for key in module.__all__:
             item = getattr(module, key)
-            made_by_us = key in ("Plan", "Job", "Samples") or name == "qrare.errors" or key == "QrareError"
+            made_by_us = key in MADE_BY_US or name == "qrare.errors" or key == "QrareError"
             yield f"{name}.{key}{'' if made_by_us else signature(item)}"
     for result in results():
         if isinstance(result, _display.Printable):
@@ -99,13 +99,62 @@ def surface(cli):
         yield from keys_of(json.loads(cli(*line, "--json")[1]), f"qrare {line[0]} --json: ")
 
 
+def parameters(line):
+    """The positional names in order, and each parameter's default, or None if it is required."""
+    found = ast.parse(f"def f({line.partition('(')[2]}: pass").body[0].args
+    positional = [argument.arg for argument in found.args]
+    defaults = [None] * (len(positional) - len(found.defaults)) + found.defaults + found.kw_defaults
+    names = positional + [argument.arg for argument in found.kwonlyargs]
+    return positional, {name: default and ast.unparse(default) for name, default in zip(names, defaults)}
+
+
+def still_works(recorded, current):
+    """Whether every call that the recorded signature allowed means the same under the current one."""
+    (old_order, old), (new_order, new) = parameters(recorded), parameters(current)
+    return (
+        new_order[: len(old_order)] == old_order
+        and all(name in new and default in (None, new[name]) for name, default in old.items())
+        and all(default is not None for name, default in new.items() if name not in old)
+    )
+
+
+def broken_promises(recorded, found):
+    signatures = {line.partition("(")[0]: line for line in found if "(" in line}
+    return [
+        line
+        for line in sorted(set(recorded) - set(found))
+        if not (
+            (current := signatures.get(line.partition("(")[0])) and "(" in line and still_works(line, current)
+        )
+    ]
+
+
 @pytest.mark.slow
 def test_the_surface_is_the_recorded_one(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    found, record = sorted(set(surface(cli))), HERE / "surface.txt"
+    found, record = set(surface(cli)), HERE / "surface.txt"
+    recorded = set(record.read_text().splitlines())
+    assert broken_promises(recorded, found) == []
     if os.environ.get("RECORD_SURFACE"):
-        record.write_text("\n".join(found) + "\n")
-    assert found == record.read_text().splitlines()
+        record.write_text("\n".join(sorted(recorded | found)) + "\n")
+    else:
+        assert sorted(found - recorded) == []
+
+
+@pytest.mark.parametrize(
+    ("current", "kept"),
+    [
+        ("f(a, b=1, *, c, d=2, e=3)", True),
+        ("f(a, b=1, *, c=0, d=2)", True),
+        ("g(a, b=1, *, c, d=2)", False),
+        ("f(a, b=1, *, c)", False),
+        ("f(a, b=2, *, c, d=2)", False),
+        ("f(a, *, b=1, c, d=2)", False),
+        ("f(a, b=1, *, c, d=2, e)", False),
+    ],
+)
+def test_the_guard_allows_only_additions(current, kept):
+    assert (broken_promises(["f(a, b=1, *, c, d=2)"], [current]) == []) == kept
 
 
 def test_the_api_page_lists_the_public_names():

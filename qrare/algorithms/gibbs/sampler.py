@@ -13,6 +13,7 @@ from scipy.special import log_ndtr, ndtri, softmax
 from qrare import _checks
 from qrare._checks import Floats, Seed
 from qrare._display import Printable, Table, View
+from qrare._facade import inner_of
 from qrare.algorithms.gibbs.bounds import WIDTHS, top_rows
 from qrare.algorithms.gibbs.encodings import MARGIN, Scores
 from qrare.algorithms.running import Runner
@@ -74,12 +75,12 @@ class GibbsCircuit(Program):
         if scores.beta:
             polynomial, self.scale = _exponential(round(scores.beta, 12), ripple)
             block, self.degree = qsvt(scores.block_encoding(bounds), polynomial), polynomial.degree
-            circuit = scores.spread(block._circuit, softmax(bounds)).compose(block._circuit)
+            circuit = scores.spread(inner_of(block), softmax(bounds)).compose(inner_of(block))
             state = grover(preparation(circuit, scores.rows, block.herald_qubits), rounds=rounds)
-            super().__init__(state._circuit, outcome=scores.rows, herald=state.herald_qubits)
+            super().__init__(inner_of(state), outcome=scores.rows, herald=state.herald_qubits)
         else:
             super().__init__(scores.spread(blank(row=len(scores.rows)), softmax(bounds)), outcome=scores.rows)
-        self._names = labels.of_labels(range(len(bounds)))
+        self._inner.labels = labels.of_labels(range(len(bounds)))
 
     def _view(self) -> View:
         return View("Gibbs sampler", [*self._facts(), ("degree", self.degree), ("scale", self.scale)])
@@ -206,9 +207,9 @@ def draw(
     chance = least if tight else None
     if scores.beta and (chance is None or (rounds is None and count < size)):
         pilot = runner.run(program, math.ceil(20 / least))
-        chance = max(binomial_interval(pilot.codes.total(), pilot.shots, 0.99)[0], chance or 0.0)
+        chance = max(binomial_interval(pilot.accepted.total(), pilot.shots, 0.99)[0], chance or 0.0)
         if rounds is None:
-            rounds = Amplification.grover((pilot.codes.total() + 1) / (pilot.shots + 1)).calls // 2
+            rounds = Amplification.grover((pilot.accepted.total() + 1) / (pilot.shots + 1)).calls // 2
     if rounds:
         program = GibbsCircuit(scores, table, ripple, rounds)
     shots, accepted = runner.shots, runner.accepted

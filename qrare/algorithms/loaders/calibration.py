@@ -14,6 +14,7 @@ from scipy.stats import qmc
 from qrare import _checks
 from qrare._checks import Floats, Seed
 from qrare._display import Printable, Table, View
+from qrare._facade import inner_of
 from qrare.algorithms.loaders import entropy
 from qrare.algorithms.loaders.choice import Recipe
 from qrare.algorithms.loaders.families import Grid, Mixture
@@ -22,7 +23,7 @@ from qrare.algorithms.loaders.space import Space
 from qrare.algorithms.running import Runner
 from qrare.backends.program import Program
 from qrare.backends.resolve import AER, Backend
-from qrare.backends.simulators import aer
+from qrare.backends.simulators import statevector
 from qrare.circuits import prepare
 from qrare.errors import MAX_SHOTS, InputError
 from qrare.models.distribution import Distribution
@@ -123,7 +124,7 @@ def calibrate(
         raise InputError(
             f"initial has {len(space.first)} free parameters, and {len(counts)} points fix only {len(counts) - 1}."
         )
-    if shots is None and runner.destination.device is not None:
+    if shots is None and runner.executor.device is not None:
         raise InputError("A device gives no exact probabilities. Give shots.")
     recipe = replace(
         Recipe.of("medl", ripple, budget, "none", constraints, None), single=single, least_success=0.0
@@ -180,15 +181,14 @@ class _Fit:
             return loader
 
         def extended(source: Program) -> Program:
-            circuit = source._circuit.compose(self._undo, source.outcome_qubits)
+            circuit = source.circuit(measure=False).compose(self._undo, source.outcome_qubits)
             return Program(circuit, outcome=source.outcome_qubits, herald=source.herald_qubits)
 
-        program, device = extended(loader), self._runner.destination.device
+        program, device = extended(loader), self._runner.executor.device
         if device is not None:
             self._overlapped = self._overlapped or extended(loader.template)
-            program._compilations[device, 0] = self._overlapped._compiled(device).bound(
-                loader.parameter_values
-            )
+            template = inner_of(self._overlapped), loader.parameter_values
+            inner_of(program).template = lambda: template
         return program
 
     def residuals(self, mixture: Mixture) -> Floats:
@@ -196,11 +196,13 @@ class _Fit:
         loader = self.recipe(mixture)
         program = self._program(loader)
         if self._shots is None:
-            law = aer.exact_probabilities(program._circuit, program.outcome_qubits, program.herald_qubits)
+            law = statevector.exact_probabilities(
+                inner_of(program).circuit, program.outcome_qubits, program.herald_qubits
+            )
         else:
             # The same noise each time keeps the loss smooth.
             self._runner.rng = np.random.default_rng(self._noise)
-            codes = self._runner.run(program, self._shots).codes
+            codes = self._runner.run(program, self._shots).accepted
             law = np.array([codes[code] for code in range(len(self._observed))], float)
         self.runs += 1
         if not law.any() and self.runs == 1:

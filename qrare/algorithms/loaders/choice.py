@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from qrare import _checks
+from qrare._facade import inner_of
 from qrare.algorithms.loaders import direct, entropy
 from qrare.algorithms.loaders.families import Grid, Mixture
 from qrare.algorithms.loaders.loader import Boost, Loader, Loading, ReboundLoader
-from qrare.algorithms.rare.planning.planner import AMPLIFICATIONS, even_degree
+from qrare.algorithms.rare.planning.planner import AMPLIFICATIONS
 from qrare.backends.compiler.pipeline import two_qubit_gates
 from qrare.errors import InputError, LimitError
 
@@ -47,7 +48,7 @@ class Recipe:
         method = _checks.choice("method", method, ("auto", "exact", "product", "sine", "medl"))
         if method != "medl" and (budget is not None or constraints != "auto"):
             raise InputError('budget and constraints are for method="medl".')
-        if degree is not None and (method != "sine" or even_degree(degree) > direct.MOST_DEGREE):
+        if degree is not None and (method != "sine" or _checks.even_degree(degree) > direct.MOST_DEGREE):
             raise InputError(f'degree is for method="sine", and at most {direct.MOST_DEGREE}.')
         return cls(
             method,
@@ -97,7 +98,7 @@ class Recipe:
         def consider(loading: Loading) -> None:
             nonlocal best, least
             found = self._finished(mixture, loading)
-            if (cost := two_qubit_gates(found._circuit) / (found.success or 1.0)) <= least:
+            if (cost := two_qubit_gates(inner_of(found).circuit) / (found.success or 1.0)) <= least:
                 best, least = found, cost
 
         with contextlib.suppress(LimitError):

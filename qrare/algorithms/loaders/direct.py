@@ -26,7 +26,7 @@ _LOW, _HIGH = math.pi / 2 * (1 - _SPREAD), math.pi / 2 * (1 + _SPREAD)
 
 def exact(mixture: Mixture) -> Loading:
     weights = mixture.amplitudes(mixture.grid.points) ** 2
-    return Loading("exact", prepare(weights)._circuit, weights / weights.sum())  # type: ignore[arg-type]
+    return Loading("exact", prepare(weights).circuit(), weights / weights.sum())  # type: ignore[arg-type]
 
 
 def is_product(mixture: Mixture) -> bool:
@@ -115,7 +115,7 @@ def sine(mixture: Mixture, ripple: float, degree: int | None = None, most: int =
     found = min(options, key=lambda option: option[0])[1]
     circuit = blank(data=grid.bits, signal=1)
     circuit.h(range(grid.bits))
-    circuit.compose(signal_filter(ramp(grid.bits), found)._circuit, inplace=True)
+    circuit.compose(signal_filter(ramp(grid.bits), found).circuit(), inplace=True)
     return Loading(
         "sine", circuit, on_grid(found, grid) ** 2 / len(grid.points), [grid.bits], degree=found.degree
     )

@@ -18,6 +18,7 @@ from qiskit.circuit import ParameterVector
 from scipy.special import ive
 
 from qrare._checks import Floats
+from qrare._facade import inner_of
 from qrare.algorithms.loaders.constraints import Constraints
 from qrare.algorithms.loaders.families import LINEAR, QUADRATIC, Mixture
 from qrare.algorithms.loaders.loader import Boost, Loading, ReboundLoader
@@ -114,13 +115,13 @@ class Design:
             right.compose(body).compose(left.inverse()), inputs=blocks.flags, herald=blocks.flags
         )
         exponential = qsvt(block, self._filter)
-        choose = empty_like(exponential._circuit)
+        choose = empty_like(inner_of(exponential))
         for depth, bit in enumerate(reversed(range(self._latent_bits))):
             first = count + (1 << depth) - 1
             rotate(choose, angles[first : first + (1 << depth)], latent[bit], latent[bit + 1 :], fresh=True)
         circuit = choose.copy()
         circuit.h(data)
-        circuit.compose(exponential._circuit, inplace=True)
+        circuit.compose(inner_of(exponential), inplace=True)
         if self._undo:
             circuit.compose(choose.inverse(), inplace=True)
         return circuit, [*exponential.herald_qubits, *latent * self._undo], latent

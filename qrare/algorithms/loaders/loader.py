@@ -12,9 +12,9 @@ from qiskit import QuantumCircuit
 
 from qrare._checks import Floats
 from qrare._display import View
+from qrare._facade import inner_of
 from qrare.algorithms.loaders.families import Mixture
-from qrare.backends.compiler.device import Device
-from qrare.backends.compiler.pipeline import Compiled
+from qrare.backends.executable import Executable
 from qrare.backends.program import Program
 from qrare.circuits import SamplerCircuit
 from qrare.circuits.projected import preparation
@@ -66,10 +66,27 @@ class Boost:
             circuit.ry(self.angle, flags[-1])
         return amplify(
             preparation(circuit, range(bits), flags), self.amplification
-        )._circuit if flags else circuit, flags
+        ).circuit() if flags else circuit, flags
 
     def success(self, loading: Loading) -> float:
         return self.amplification.success(float(loading.joint.sum()) * math.cos((self.angle or 0.0) / 2) ** 2)
+
+
+class LoaderCircuit(Executable):
+    """The inside of a loader.
+
+    Attributes:
+        is_density: Whether its amplitudes, not their squares, follow the density.
+    """
+
+    is_density = False
+
+    def as_sampler(self) -> SamplerCircuit:
+        if self.is_density:
+            raise InputError(
+                'A loader in density encoding does not sample its density. Use encoding="probability".'
+            )
+        return super().as_sampler()
 
 
 class Loader(Program):
@@ -86,6 +103,8 @@ class Loader(Program):
         weights: Of the components.
     """
 
+    _inner: LoaderCircuit
+
     def __init__(
         self,
         mixture: Mixture,
@@ -96,8 +115,9 @@ class Loader(Program):
     ) -> None:
         grid = mixture.grid
         circuit, flags = boost.applied(loading, grid.bits)
-        super().__init__(circuit, outcome=range(grid.bits), herald=flags)
-        self._names = {"kind": "grid", "low": grid.low, "high": grid.high, "size": 1 << grid.bits}
+        self._inner = LoaderCircuit(circuit, range(grid.bits), flags)
+        self._inner.is_density = mixture.power == 1
+        self._inner.labels = {"kind": "grid", "low": grid.low, "high": grid.high, "size": 1 << grid.bits}
         self._mixture, self._loading, self._boost, self._rebuild, self._single = (
             mixture,
             loading,
@@ -107,7 +127,7 @@ class Loader(Program):
         )
         self.method, self.degree, self.rounds = loading.method, loading.degree, boost.amplification.calls // 2
         self.grid, self.probabilities = grid.points, loading.joint / loading.joint.sum()
-        self._success = boost.success(loading)
+        self._inner.predicted_success = boost.success(loading)
         self.latent_qubits, self.weights = tuple(loading.latent), mixture.weights
         self.params = mixture.components[0].params if single else [part.params for part in mixture.components]
 
@@ -125,13 +145,6 @@ class Loader(Program):
             pairs, self.weights if weights is None else weights, self._mixture.grid, "probability"
         )
         return self._rebuild(replace(found, power=self._mixture.power), self)
-
-    def _sampler(self) -> SamplerCircuit:
-        if self._mixture.power == 1:
-            raise InputError(
-                'A loader in density encoding does not sample its density. Use encoding="probability".'
-            )
-        return super()._sampler()
 
     def _view(self) -> View:
         facts = [("method", self.method), ("qubits", self.num_qubits), ("grid points", len(self.grid))]
@@ -160,5 +173,9 @@ class ReboundLoader(Loader):
         """The program with its angles as Qiskit parameters."""
         return self._template()
 
-    def _compiled(self, device: Device | None, seed: int = 0) -> Compiled:
-        return self.template._compiled(device, seed).bound(self.parameter_values)
+    def _with_values(self) -> tuple[Executable, dict[Any, float]]:
+        return inner_of(self.template), self.parameter_values
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._inner.template = self._with_values

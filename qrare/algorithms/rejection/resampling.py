@@ -9,6 +9,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qrare._display import View
+from qrare._facade import inner_of
 from qrare.algorithms.rare.problem.sources import Source
 from qrare.algorithms.rejection.water import Filling, law, water_fill
 from qrare.algorithms.running import check_calls
@@ -19,6 +20,7 @@ from qrare.circuits.foreign import require_unitary
 from qrare.circuits.multiplexer import keep_amplitudes
 from qrare.circuits.projected import preparation
 from qrare.circuits.registers import add_qubits, empty_like
+from qrare.circuits.sampler import query_gate
 from qrare.errors import InputError
 from qrare.models.distribution import Distribution
 
@@ -31,8 +33,8 @@ class Resampled(Program):
     """
 
     def __init__(self, state: ProjectedUnitary, filling: Filling) -> None:
-        super().__init__(state._circuit, outcome=state.outcome_qubits, herald=state.herald_qubits)
-        self.filling, self._success = filling, 1.0
+        super().__init__(inner_of(state), outcome=state.outcome_qubits, herald=state.herald_qubits)
+        self.filling, self._inner.predicted_success = filling, 1.0
 
     def _view(self) -> View:
         return View("Resampled state", [*self._facts(), ("overlap with the target", self.filling.overlap)])
@@ -64,11 +66,11 @@ def resample(
             raise InputError(
                 f"The oracle's index law is not source: it gives {k} with {found[k]:.9g}, not {chances[k]:.9g}."
             )
-    circuit = empty_like(sampler._circuit)
-    circuit.append(sampler._query(), circuit.qubits)
+    circuit = empty_like(inner_of(sampler))
+    circuit.append(query_gate(sampler), circuit.qubits)
     result = Resampled(resampled(circuit, sampler.outcome_qubits, chances, plan), plan)
     if isinstance(source, Distribution):
-        result._names = labels.of_labels(source.labels)
+        inner_of(result).labels = labels.of_labels(source.labels)
     return result
 
 

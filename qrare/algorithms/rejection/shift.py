@@ -12,6 +12,7 @@ from qiskit import QuantumCircuit
 from qrare import _checks
 from qrare._checks import Seed
 from qrare._display import Printable, View
+from qrare._facade import inner_of
 from qrare.algorithms.rejection.resampling import resampled
 from qrare.algorithms.rejection.water import water_fill
 from qrare.algorithms.running import Runner, check_calls
@@ -43,7 +44,7 @@ class HiddenShift(Program):
         self, circuit: QuantumCircuit, bits: int, herald: list[int], success: float, most: float
     ) -> None:
         super().__init__(circuit, outcome=range(bits), herald=herald)
-        self.shift_probability, self.max_shift_probability, self._success = success, most, 1.0
+        self.shift_probability, self.max_shift_probability, self._inner.predicted_success = success, most, 1.0
 
     def _view(self) -> View:
         return View(
@@ -162,7 +163,7 @@ def hidden_shift(
     check_calls(outer.calls * (plan.queries + inner.calls), "queries")
     compare.x(2 * bits)  # a herald is a zero, and here it means that the candidate is wrong
     check = amplify(ProjectedUnitary(compare, inputs=range(bits, 2 * bits + 1), herald=[2 * bits]), inner)
-    circuit.compose(check._circuit, [*range(bits), *add_qubits(circuit, "x", bits), bits], inplace=True)
+    circuit.compose(inner_of(check), [*range(bits), *add_qubits(circuit, "x", bits), bits], inplace=True)
     circuit.x(bits)
     candidates = hadamard(plan.amplitudes / plan.norm) ** 2 / size
     passing = float(
@@ -170,7 +171,7 @@ def hidden_shift(
     )
     chance = outer.success(passing) * candidates[0] / passing
     return HiddenShift(
-        amplify(preparation(circuit, range(bits), [bits]), outer)._circuit, bits, [], float(chance), most
+        amplify(preparation(circuit, range(bits), [bits]), outer).circuit(), bits, [], float(chance), most
     )
 
 
@@ -201,7 +202,7 @@ def find_shift(
         circuit = QuantumCircuit(compare.num_qubits)
         for bit in bits_of(candidate):
             circuit.x(bit)
-        if not runner.run(Program(circuit.compose(compare), outcome=[2 * problem.bits]), points).codes[1]:
+        if not runner.run(Program(circuit.compose(compare), outcome=[2 * problem.bits]), points).accepted[1]:
             return FoundShift(candidate, attempt, runner.queries)
     raise BackendError(
         f"None of {tries} candidates passed its checks: the oracle is not a shift of f, or is noisy."

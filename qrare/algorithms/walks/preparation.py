@@ -80,7 +80,9 @@ def prepare_stationary(
     state = preparation(walk._loaded(amplitudes).compose(found.circuit()), walk._state, walk._coin)
     passed = walk._passed(found.responses(), amplitudes)
     chance, missed = amplification.success(float(passed.sum())), float(passed[:-1].sum() / passed.sum())
-    return StationaryState(amplify(state, amplification)._circuit, found, amplification.calls, chance, missed)
+    return StationaryState(
+        amplify(state, amplification).circuit(), found, amplification.calls, chance, missed
+    )
 
 
 def _held(state: Any) -> tuple[Walk, StationaryState | None]:
@@ -91,7 +93,7 @@ def _following(walk: Walk, state: StationaryState | None, rest: QuantumCircuit) 
     """A herald is kept until the end, so what follows gets a fresh coin."""
     if state is None:
         return rest.compose(walk._loaded(np.sqrt(walk.stationary)), range(walk.num_qubits), front=True)
-    circuit = state._circuit.copy()
+    circuit = state.circuit(measure=False)
     return circuit.compose(
         rest, walk._state + add_qubits(circuit, "coin", rest.num_qubits - len(walk._state))
     )

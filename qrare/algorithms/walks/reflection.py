@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 
 from qrare import _checks
 from qrare._checks import Floats
+from qrare._facade import inner_of
 from qrare.algorithms.running import check_calls
 from qrare.algorithms.walks.walk import Filtering, Walk, WalkProgram, as_walk
 from qrare.circuits.gate import Part
@@ -158,5 +159,5 @@ def measure_stationary(
         circuit.compose(walk._loaded(amplitudes), range(walk.num_qubits), front=True, inplace=True)
         chance = float(walk._passed(found.responses(), amplitudes).sum())
     result = Measurement(circuit, walk._chain, chance)
-    result.herald_qubits, result.leak = tuple(zeros), found.leak
+    inner_of(result).herald, result.leak = tuple(zeros), found.leak
     return result

@@ -11,6 +11,7 @@ from typing import Any
 from qrare import _checks
 from qrare._checks import Seed, shown
 from qrare._display import Printable, Table, View
+from qrare._facade import inner_of
 from qrare.algorithms.running import Runner
 from qrare.algorithms.walks.preparation import StationaryState, overlap, prepare_stationary, step_stationary
 from qrare.algorithms.walks.walk import Walk, as_walk
@@ -74,7 +75,9 @@ def _draw(
         program, bits = step(state), len(state.outcome_qubits)
         later = program.herald_qubits[len(state.herald_qubits) :]
         # Reading the step's herald as part of the outcome tells its failures from the preparation's.
-        both = Program(program._circuit, outcome=program.outcome_qubits + later, herald=state.herald_qubits)
+        both = Program(
+            inner_of(program).circuit, outcome=program.outcome_qubits + later, herald=state.herald_qubits
+        )
         copied = runner.draws(both, 2 * copies)
         for code in copied:
             failures = failures + 1 if code >> bits else 0

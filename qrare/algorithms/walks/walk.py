@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from qrare import _checks
 from qrare._checks import Floats, shown
 from qrare._display import View
+from qrare._facade import inner_of
 from qrare.backends.program import Program
 from qrare.backends.results import labels
 from qrare.circuits import ProjectedUnitary
@@ -40,7 +41,8 @@ class WalkProgram(Program):
     def __init__(self, circuit: QuantumCircuit, chain: MarkovChain, success: float | None = None) -> None:
         bits = bits_for(len(chain.states))
         super().__init__(circuit, outcome=range(bits), herald=range(bits, circuit.num_qubits))
-        self._names, self._chain, self._success = labels.of_labels(chain.states), chain, success
+        self._chain = chain
+        self._inner.labels, self._inner.predicted_success = labels.of_labels(chain.states), success
 
     def _view(self) -> View:
         figures = self._named(*self._shown)
@@ -94,7 +96,7 @@ class Walk(WalkProgram):
         circuit = empty_like(half)
         phase_on_zeros(circuit, math.pi, self._coin)
         circuit.global_phase += math.pi
-        super().__init__(circuit.compose(self.block_encoding._circuit), chain)
+        super().__init__(circuit.compose(inner_of(self.block_encoding)), chain)
 
     def _swapped(self, circuit: QuantumCircuit) -> QuantumCircuit:
         result = circuit.copy()
@@ -147,7 +149,7 @@ class Filtering:
     def circuit(self) -> QuantumCircuit:
         angles = partial(chebyshev_angles, self.degree, self.width)
         circuit = self.walk._swapped(
-            alternate("walk_filter", self.walk._half, self.degree, angles, PHASES)._circuit
+            alternate("walk_filter", self.walk._half, self.degree, angles, PHASES).circuit()
         )
         circuit.global_phase += (self.degree - 1) % 4 * math.pi / 2
         return circuit

@@ -12,10 +12,11 @@ from qiskit.circuit import library as lib
 from qiskit.exceptions import QiskitError
 from qiskit.synthesis import OneQubitEulerDecomposer
 
+from qrare._qiskit_internals import euler_gates
 from qrare.backends.compiler import rotations
 from qrare.backends.compiler.rotations import HADAMARD, STILL, Turn, then
-from qrare.backends.compiler.tape import Entry, Run
-from qrare.backends.compiler.tree import Op, Slot
+from qrare.backends.compiler.tape import Run
+from qrare.circuits.steps import Slot, Step
 from qrare.errors import InputError
 
 ENTANGLERS = ("cx", "cz", "ecr", "rzz", "rxx", "rzx", "ryy", "cy", "cp", "iswap")
@@ -72,8 +73,9 @@ class Basis:
             elif self._decomposer is None:
                 self._gates[key] = [lib.UGate(*rotations.euler_angles(turn))]
             else:
-                circuit = self._decomposer._decompose(rotations.to_matrix(turn), atol=rotations.ROUND_OFF)
-                self._gates[key] = [instruction.operation for instruction in circuit.data]
+                self._gates[key] = euler_gates(
+                    self._decomposer, rotations.to_matrix(turn), rotations.ROUND_OFF
+                )
         return self._gates[key]
 
     def _template(self, entangler: str) -> list[tuple[tuple[int, ...], Any]]:
@@ -94,7 +96,7 @@ class Basis:
             ]
         return self._templates[entangler]
 
-    def finish(self, ops: list[Op]) -> Run:
+    def finish(self, ops: list[Step]) -> Run:
         run: Run = []
         pending: dict[int, tuple[Turn, str]] = {}
 
@@ -104,9 +106,9 @@ class Basis:
         def flush(qubit: int) -> None:
             if qubit in pending:
                 held, part = pending.pop(qubit)
-                run.extend(Entry(gate.name, (qubit,), gate, part) for gate in self._one_qubit(held))
+                run.extend(Step.of_gate(gate, (qubit,), part) for gate in self._one_qubit(held))
 
-        for name, qubits, angle, part in ops:
+        for name, qubits, angle, part, _ in ops:
             if isinstance(angle, float | int):
                 turn(qubits[0], rotations.rotation(name, angle), part)
             elif angle is not None:
@@ -115,7 +117,7 @@ class Basis:
                 turn(qubits[0], frame, part)
                 flush(qubits[0])
                 slot = angle if isinstance(angle, Slot) else None
-                run.append(Entry(self._free, qubits, make if slot else make(angle), part, slot))
+                run.append(Step(self._free, qubits, slot, part, make if slot else make(angle)))
                 turn(qubits[0], rotations.inverse(frame), part)
             else:
                 turned: tuple[int, ...] = ()
@@ -130,7 +132,7 @@ class Basis:
                         continue
                     flush(qubits[0])
                     flush(qubits[1])
-                    run.append(Entry(step.name, qubits, step, part))
+                    run.append(Step.of_gate(step, qubits, part))
                 for qubit in turned:
                     turn(qubit, HADAMARD, part)
         for qubit in list(pending):

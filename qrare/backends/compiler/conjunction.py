@@ -12,7 +12,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from qrare.circuits.parity import Step
+from qrare.circuits.steps import Step
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ class Device:
     def duration(self, name: str, qubits: tuple[int, ...]) -> float | None:
         return getattr(self._properties(name, qubits), "duration", None)
 
-    def loss(self, name: str, qubits: tuple[int, ...]) -> float:
+    def gate_log_infidelity(self, name: str, qubits: tuple[int, ...]) -> float:
         """``-ln`` of the chance that a gate makes no error."""
         return -math.log1p(-min(self.error(name, qubits), 1 - 1e-9))
 
@@ -84,10 +84,11 @@ class Device:
     def coupler_loss(self) -> dict[tuple[int, int], float]:
         """For each working coupler, lower qubit first: the loss of one gate and the turns around it."""
         turn = [
-            max(self.loss(name, (q,)) for name in ("sx", "x", "u", "rx", "r")) for q in range(self.num_qubits)
+            max(self.gate_log_infidelity(name, (q,)) for name in ("sx", "x", "u", "rx", "r"))
+            for q in range(self.num_qubits)
         ]
         return {
-            (min(pair), max(pair)): self.loss(name, pair) + turn[pair[0]] + turn[pair[1]]
+            (min(pair), max(pair)): self.gate_log_infidelity(name, pair) + turn[pair[0]] + turn[pair[1]]
             for pair, name in self._entanglers.items()
             if max(turn[pair[0]], turn[pair[1]]) < _DEAD
         }

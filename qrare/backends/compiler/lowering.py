@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from qiskit import QuantumCircuit
 from qiskit.circuit import Operation
 
-from qrare.backends.compiler.tree import Mirror, Node, Op, Piece, Repeat, Slot
+from qrare.backends.compiler.tree import Mirror, Node, Piece, Repeat
 from qrare.circuits.alternation import Alternation
 from qrare.circuits.gate import Part
+from qrare.circuits.steps import Slot, Step
 from qrare.errors import MAX_BLOCK_GATES, LimitError
 
 OTHER = "other"
@@ -57,9 +58,9 @@ class Lowering:
             else:
                 piece = nodes[-1]
                 assert isinstance(piece, Piece)
-                self._size -= len(piece.ops)
+                self._size -= len(piece.steps)
                 self.leaf(piece, gate, qubits, part or OTHER, uses)
-                self._size += len(piece.ops)
+                self._size += len(piece.steps)
                 if self._size > MAX_BLOCK_GATES:
                     raise LimitError(
                         f"The distinct blocks of this circuit hold more than {MAX_BLOCK_GATES:,} gates, which is "
@@ -73,7 +74,7 @@ class Lowering:
         part = part or schedule.part
         signal = qubits[-1] if schedule.signed else None
         inputs, outputs = ([qubits[q] for q in zeros] for zeros in (schedule.inputs, schedule.outputs))
-        ends = [] if schedule.ends is None else [Op("rz", (qubits[schedule.ends],), Slot(-2.0), part)]
+        ends = [] if schedule.ends is None else [Step("rz", (qubits[schedule.ends],), Slot(-2.0), part)]
         node = Repeat(
             schedule,
             block,

@@ -13,11 +13,11 @@ from scipy import linalg
 from qrare.backends.compiler.conjunction import Shape, flip, fold
 from qrare.backends.compiler.lowering import Lowering
 from qrare.backends.compiler.rotations import euler_steps
-from qrare.backends.compiler.tree import Mirror, Node, Op, Piece, Repeat, Slot, inverted
+from qrare.backends.compiler.tree import Mirror, Node, Piece, Repeat
 from qrare.circuits.foreign import is_multi_controlled
 from qrare.circuits.multiplexer import Multiplexer, apply_phases
-from qrare.circuits.parity import Step
 from qrare.circuits.projector import ProjectorPhase
+from qrare.circuits.steps import Slot, Step, inverted
 from qrare.circuits.summed import SummedRotation
 
 _PRIMITIVES = ("rx", "ry", "rz", "cx", "cz")
@@ -54,8 +54,10 @@ class Networks(Lowering):
             signal = qubits[-1] if gate.signed else None
             for mirror in self.phase(qubits[: gate.size], signal, part):
                 angle = gate.params[0]
-                centre = [op._replace(angle=op.angle and op.angle.factor * angle) for op in mirror.centre.ops]
-                piece.ops += mirror.compute.ops + centre + inverted(mirror.compute.ops)
+                centre = [
+                    op._replace(angle=op.angle and op.angle.factor * angle) for op in mirror.centre.steps
+                ]
+                piece.steps += mirror.compute.steps + centre + inverted(mirror.compute.steps)
                 piece.toffolis += 2 * mirror.compute.toffolis
         elif is_multi_controlled(gate) and (self._shape.spares or gate.num_qubits == 3):
             self._controlled(piece, gate, qubits, part)
@@ -91,11 +93,11 @@ class Networks(Lowering):
         phases, basis = np.angle(np.diag(values))[order], basis[:, order]
         diagonal = QuantumCircuit(3)
         apply_phases(diagonal, np.concatenate([np.zeros(6), phases]), range(3))
-        piece.ops += compute.ops
+        piece.steps += compute.steps
         _extend(piece, euler_steps(basis.conj().T), part, qubits[-1:])
         self._inline(piece, diagonal, [qubits[-1], *controls], part)
         _extend(piece, euler_steps(basis), part, qubits[-1:])
-        piece.ops += inverted(compute.ops)
+        piece.steps += inverted(compute.steps)
         piece.toffolis += 2 * compute.toffolis + (gate.base_gate.name in ("x", "y", "z", "h"))
 
     def phase(self, zeros: Sequence[int], signal: int | None, part: str) -> list[Mirror]:
@@ -104,7 +106,7 @@ class Networks(Lowering):
         compute, centre = Piece(), Piece()
         _extend(compute, map(flip, zeros), part)
         folded, ends = self._fold(zeros, part)
-        compute.ops += folded.ops
+        compute.steps += folded.steps
         compute.toffolis = folded.toffolis
         if signal is not None and len(ends) == 2 and self._few_rotations:
             last, _ = fold([*ends, signal], [signal], Shape(1))
@@ -123,11 +125,11 @@ class Networks(Lowering):
             _extend(compute, map(flip, controls), part)
             self._inline(compute, _without_spares(MCXGate(len(controls))), [*controls, target], part)
             turns = [(compute, flipped), (Piece(), always)]
-            return [Mirror(c, Piece([Op("rz", (target,), Slot(f), part)])) for c, f in turns if f]
+            return [Mirror(c, Piece([Step("rz", (target,), Slot(f), part)])) for c, f in turns if f]
 
         if signal is not None:
             return signed(zeros, signal, 2.0, 0.0)
-        mirrors = [Mirror(Piece(), Piece([Op("rz", (zeros[0],), Slot(-(2.0 ** (2 - len(zeros)))), part)]))]
+        mirrors = [Mirror(Piece(), Piece([Step("rz", (zeros[0],), Slot(-(2.0 ** (2 - len(zeros)))), part)]))]
         for count in range(1, len(zeros)):
             size = 2.0 ** (count + 1 - len(zeros))
             mirrors += signed(zeros[:count], zeros[count], size, -size)
@@ -137,12 +139,12 @@ class Networks(Lowering):
         """Gates at a block's ends that commute with the phase there cancel, so they move outside."""
         first, last = node.block[0], node.block[-1]
         assert isinstance(first, Piece) and isinstance(last, Piece)
-        before, first.ops = self._peel(first.ops, inputs)
-        after, kept = self._peel(last.ops[::-1], outputs)
-        last.ops = kept[::-1]
+        before, first.steps = self._peel(first.steps, inputs)
+        after, kept = self._peel(last.steps[::-1], outputs)
+        last.steps = kept[::-1]
         return [Piece(before), node, Piece(after[::-1] if node.schedule.steps % 2 else inverted(before))]
 
-    def _peel(self, ops: Sequence[Op], zeros: Sequence[int]) -> tuple[list[Op], list[Op]]:
+    def _peel(self, ops: Sequence[Step], zeros: Sequence[int]) -> tuple[list[Step], list[Step]]:
         peeled, kept, watched = [], [], set(zeros)
         blocked = set(range(self._width, self._width + 2))
         for op in ops:
@@ -173,9 +175,9 @@ def _centre(ends: Sequence[int], signal: int | None) -> list[Step]:
 
 
 def _extend(piece: Piece, steps: Iterable[Step], part: str, wires: Sequence[int] | None = None) -> None:
-    ops = piece.ops
-    for name, qubits, angle in steps:
-        op = Op(name, qubits if wires is None else tuple([wires[q] for q in qubits]), angle, part)
+    ops = piece.steps
+    for name, qubits, angle, _, _ in steps:
+        op = Step(name, qubits if wires is None else tuple([wires[q] for q in qubits]), angle, part)
         if angle is None and ops and ops[-1][:2] == op[:2]:
             ops.pop()
         else:

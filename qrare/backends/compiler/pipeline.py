@@ -18,8 +18,9 @@ from qrare.backends.compiler.device import Device
 from qrare.backends.compiler.networks import Networks
 from qrare.backends.compiler.routing.placement import best_place
 from qrare.backends.compiler.routing.router import Routed, Router
-from qrare.backends.compiler.tape import Entry, Recorder, Tape, mapped
+from qrare.backends.compiler.tape import Recorder, Tape, mapped
 from qrare.backends.compiler.tree import Node
+from qrare.circuits.steps import Step
 
 _SEARCHED_GATES = 400  # longer paths get one shape and ever narrower beams
 
@@ -59,7 +60,7 @@ class Compiled:
     def bound(self, values: Mapping[Parameter, float]) -> Compiled:
         """With numbers for its parameters. Nothing is routed or translated again."""
 
-        def bind(entry: Entry) -> Entry:
+        def bind(entry: Step) -> Step:
             if entry.slot is not None or not entry.gate.is_parameterized():
                 return entry
             angles = [
@@ -94,10 +95,7 @@ def compile_circuit(
         nodes, routed, place = _route(
             circuit, measured, device, min(room, 1), np.random.default_rng(seed), quick
         )
-    placed = {
-        piece: [op._replace(qubits=tuple([place[node] for node in op.qubits])) for op in ops]
-        for piece, ops in routed.placed.items()
-    }
+    placed = {piece: [op.relabelled(place) for op in ops] for piece, ops in routed.placed.items()}
     tape = Recorder(device.basis.finish, placed).record(nodes)
     initial, final = ([place[node] for node in layout] for layout in (routed.initial, routed.final))
     return Compiled(tape, device.num_qubits, sorted(place.values()), initial, final, device)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from qrare.circuits.parity import Step
+from qrare.circuits.steps import Step
 
 Turn = tuple[complex, complex]
 """The first column of a matrix in SU(2)."""

@@ -4,27 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 
 from qrare._checks import Floats
-from qrare.backends.compiler.tree import Mirror, Node, Op, Piece, Repeat, Slot, inverted
+from qrare._qiskit_internals import append_unchecked
+from qrare.backends.compiler.tree import Mirror, Node, Piece, Repeat
 from qrare.circuits.alternation import Schedule, check_unrollable
+from qrare.circuits.steps import Slot, Step, inverted
 
-
-class Entry(NamedTuple):
-    """A backend's gate. With a slot, ``gate`` makes the gate from its angle."""
-
-    name: str
-    qubits: tuple[int, ...]
-    gate: Any
-    part: str
-    slot: Slot | None = None
-
-
-Run = list[Entry]
+Run = list[Step]
 
 
 @dataclass(eq=False)
@@ -43,7 +34,7 @@ class Loop:
 
 
 Tape = list[Run | Loop]
-_Item = list[Op] | Loop
+_Item = list[Step] | Loop
 
 
 class Recorder:
@@ -55,7 +46,7 @@ class Recorder:
     """
 
     def __init__(
-        self, finish: Callable[[list[Op]], Run], placed: Mapping[Piece, list[Op]] | None = None
+        self, finish: Callable[[list[Step]], Run], placed: Mapping[Piece, list[Step]] | None = None
     ) -> None:
         self._finish, self._placed = finish, placed
         self._loops: dict[tuple[Repeat, bool], list[Loop]] = {}
@@ -65,7 +56,7 @@ class Recorder:
 
     def _finished(self, items: Sequence[_Item]) -> Tape:
         tape: Tape = []
-        ops: list[Op] = []
+        ops: list[Step] = []
         for item in items:
             if isinstance(item, Loop):
                 tape += [self._finish(ops), item]
@@ -74,8 +65,8 @@ class Recorder:
                 ops += item
         return [item for item in (*tape, self._finish(ops)) if item]
 
-    def _ops(self, piece: Piece, backwards: bool, index: int | None = None) -> list[Op]:
-        ops = piece.ops if self._placed is None else self._placed[piece]
+    def _ops(self, piece: Piece, backwards: bool, index: int | None = None) -> list[Step]:
+        ops = piece.steps if self._placed is None else self._placed[piece]
         if index is not None:
             ops = [op._replace(angle=Slot(op.angle.factor, index)) if op.angle else op for op in ops]
         return inverted(ops) if backwards else ops
@@ -147,7 +138,7 @@ def runs(tape: Tape) -> Iterator[tuple[Run, int]]:
                 yield item, times
 
 
-def mapped(tape: Tape, change: Callable[[Entry], Entry]) -> Tape:
+def mapped(tape: Tape, change: Callable[[Step], Step]) -> Tape:
     """The same loops, with every entry changed."""
     done: dict[Loop, Loop] = {}
 
@@ -190,7 +181,7 @@ class _Stitcher:
                     circuit.compose(part, inplace=True, copy=False)
                 else:
                     make, qubits, slot = part
-                    circuit._append(CircuitInstruction(make(slot.factor * row[slot.index]), qubits))
+                    append_unchecked(circuit, CircuitInstruction(make(slot.factor * row[slot.index]), qubits))
 
     def _parts(self, item: Run | Loop) -> Iterator[Any]:
         if isinstance(item, Loop):

@@ -4,51 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
 
 from qrare.circuits.alternation import Schedule
-
-
-@dataclass(frozen=True)
-class Slot:
-    """An angle that is not known yet: ``factor`` times one of a sequence's angles."""
-
-    factor: float
-    index: int = 0
-
-    def __neg__(self) -> Slot:
-        return Slot(-self.factor, self.index)
-
-
-class Op(NamedTuple):
-    """A ``Step`` with the part that it belongs to. The name ``gate`` carries a whole gate as its angle."""
-
-    name: str
-    qubits: tuple[int, ...]
-    angle: Any
-    part: str
-
-    def inverse(self) -> Op:
-        if self.angle is None:
-            return self
-        return Op(
-            self.name, self.qubits, self.angle.inverse() if self.name == "gate" else -self.angle, self.part
-        )
-
-
-def inverted(ops: Sequence[Op]) -> list[Op]:
-    return [op.inverse() for op in reversed(ops)]
+from qrare.circuits.steps import Step
 
 
 @dataclass(eq=False)
 class Piece:
     """Gates in a row, and how many Toffoli gates they were made from."""
 
-    ops: list[Op] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
     toffolis: int = 0
 
     def pairs(self) -> list[tuple[int, ...]]:
-        return [op.qubits for op in self.ops if len(op.qubits) == 2]
+        return [op.qubits for op in self.steps if len(op.qubits) == 2]
 
 
 @dataclass(eq=False)

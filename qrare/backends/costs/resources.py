@@ -15,8 +15,9 @@ from qrare.backends.compiler import tree
 from qrare.backends.compiler.device import Device
 from qrare.backends.compiler.networks import Networks
 from qrare.backends.compiler.pipeline import Compiled
-from qrare.backends.compiler.tape import Entry, Tape, runs
+from qrare.backends.compiler.tape import Tape, runs
 from qrare.backends.costs.timing import Clock
+from qrare.circuits.steps import Step
 
 Applied = Counter[tuple[str, tuple[int, ...], str]]
 _TICK = 1e-13  # seconds; durations are added as integers so that loops repeat exactly
@@ -85,39 +86,43 @@ class Resources(Printable):
     def queries_per_accepted_shot(self) -> float | None:
         return self.queries / self.success if self.success else None
 
-    def _json(self) -> dict[str, Any]:
-        derived = ("two_qubit_gates_per_accepted_shot", "queries_per_accepted_shot")
-        return asdict(self) | {name: getattr(self, name) for name in derived}
-
-    def _facts(self) -> list[tuple[str, object]]:
-        bound = "" if self.depth_exact else " (upper bound)"
-        facts: list[tuple[str, object]] = [("qubits", self.qubits), ("queries", self.queries)]
-        facts += [("signal calls", self.signal_calls)] * bool(self.signal_calls)
-        facts += [("two-qubit gates", self.two_qubit_gates)]
-        facts += [(f"  {part}", count) for part, count in self.parts.items()]
-        facts += [("depth" + bound, self.depth), ("two-qubit depth" + bound, self.two_qubit_depth)]
-        if self.success is not None:
-            facts += [
-                ("predicted acceptance", self.success),
-                ("queries per accepted shot", self.queries_per_accepted_shot),
-                ("two-qubit gates per accepted shot", self.two_qubit_gates_per_accepted_shot),
-            ]
-        if self.duration is not None:
-            facts.append(("duration" + bound, duration(self.duration)))
-        if self.fidelity is not None:
-            facts.append(("estimated fidelity", self.fidelity))
-        if (cost := self.fault_tolerant) is not None:
-            facts += [("Toffoli gates", cost.toffoli_gates), ("rotations", cost.rotations)]
-            facts.append((f"T gates at precision {cost.precision:g} (estimate)", cost.t_gates))
-        return facts
-
     def _view(self) -> View:
         title = f"Resources of one shot on {self.backend or 'all-to-all CX'}"
-        return View(title, self._facts(), [Table(("gate", "count"), list(self.gates.items()))])
+        return View(title, facts_of(self), [Table(("gate", "count"), list(self.gates.items()))])
+
+
+def as_json(counted: Resources) -> dict[str, Any]:
+    """Return the counts as JSON data."""
+    derived = ("two_qubit_gates_per_accepted_shot", "queries_per_accepted_shot")
+    return asdict(counted) | {name: getattr(counted, name) for name in derived}
+
+
+def facts_of(counted: Resources) -> list[tuple[str, object]]:
+    """Return the counts as named figures, for printing."""
+    bound = "" if counted.depth_exact else " (upper bound)"
+    facts: list[tuple[str, object]] = [("qubits", counted.qubits), ("queries", counted.queries)]
+    facts += [("signal calls", counted.signal_calls)] * bool(counted.signal_calls)
+    facts += [("two-qubit gates", counted.two_qubit_gates)]
+    facts += [(f"  {part}", count) for part, count in counted.parts.items()]
+    facts += [("depth" + bound, counted.depth), ("two-qubit depth" + bound, counted.two_qubit_depth)]
+    if counted.success is not None:
+        facts += [
+            ("predicted acceptance", counted.success),
+            ("queries per accepted shot", counted.queries_per_accepted_shot),
+            ("two-qubit gates per accepted shot", counted.two_qubit_gates_per_accepted_shot),
+        ]
+    if counted.duration is not None:
+        facts.append(("duration" + bound, duration(counted.duration)))
+    if counted.fidelity is not None:
+        facts.append(("estimated fidelity", counted.fidelity))
+    if (cost := counted.fault_tolerant) is not None:
+        facts += [("Toffoli gates", cost.toffoli_gates), ("rotations", cost.rotations)]
+        facts.append((f"T gates at precision {cost.precision:g} (estimate)", cost.t_gates))
+    return facts
 
 
 def measured_tape(compiled: Compiled, measured: Sequence[int]) -> Tape:
-    return [*compiled.tape, [Entry("measure", (compiled.final[qubit],), None, "") for qubit in measured]]
+    return [*compiled.tape, [Step("measure", (compiled.final[qubit],)) for qubit in measured]]
 
 
 def tally(tape: Tape) -> Applied:
@@ -129,17 +134,21 @@ def tally(tape: Tape) -> Applied:
     return total
 
 
-def loss(tape: Tape, device: Device) -> float:
+def log_infidelity(tape: Tape, device: Device) -> float:
     """``-ln`` of the chance that no gate errs."""
-    return _loss(tally(tape), device)
+    return _log_infidelity(tally(tape), device)
 
 
-def _loss(applied: Applied, device: Device) -> float:
-    return sum(device.loss(name, qubits) * times for (name, qubits, _), times in applied.items())
+def _log_infidelity(applied: Applied, device: Device) -> float:
+    return sum(
+        device.gate_log_infidelity(name, qubits) * times for (name, qubits, _), times in applied.items()
+    )
 
 
-def count(compiled: Compiled, measured: Sequence[int], **known: Any) -> Resources:
-    """``known`` gives the fields that do not depend on the backend."""
+def count(
+    compiled: Compiled, measured: Sequence[int], calls: tuple[int, int], success: float | None
+) -> Resources:
+    """Count a compiled circuit. ``calls`` is its queries and its signal calls."""
     tape, device = measured_tape(compiled, measured), compiled.device
     applied = tally(tape)
     gates: Counter[str] = Counter()
@@ -149,7 +158,7 @@ def count(compiled: Compiled, measured: Sequence[int], **known: Any) -> Resource
         parts[part] += times * (len(qubits) == 2)
     clocks = []
 
-    def longest(weight: Callable[[Entry], int]) -> int:
+    def longest(weight: Callable[[Step], int]) -> int:
         clocks.append(Clock(weight))
         times = [0] * compiled.width
         clocks[-1].advance(tape, times)
@@ -157,7 +166,7 @@ def count(compiled: Compiled, measured: Sequence[int], **known: Any) -> Resource
 
     seconds = fidelity = None
     if device is not None:
-        fidelity = math.exp(-_loss(applied, device))
+        fidelity = math.exp(-_log_infidelity(applied, device))
         spans = {(name, qubits): device.duration(name, qubits) for name, qubits, _ in applied}
         if any(spans.values()):
             ticks = {key: round((span or 0) / _TICK) for key, span in spans.items()}
@@ -173,7 +182,10 @@ def count(compiled: Compiled, measured: Sequence[int], **known: Any) -> Resource
         parts=dict((+parts).most_common()),
         duration=seconds,
         fidelity=fidelity,
-        **known,
+        queries=calls[0],
+        signal_calls=calls[1],
+        success=success,
+        fault_tolerant=None,
     )
 
 
@@ -181,7 +193,7 @@ def fault_tolerant_cost(circuit: QuantumCircuit, precision: float) -> FaultToler
     toffolis = rotations = exact = 0
     for piece, times in tree.uses(Networks(circuit.num_qubits, few_rotations=True).lower(circuit)):
         toffolis += piece.toffolis * times
-        for op in piece.ops:
+        for op in piece.steps:
             if op.angle is not None:
                 eighths = op.angle / (math.pi / 4) if isinstance(op.angle, float | int) else 0.5
                 if abs(eighths - round(eighths)) > 1e-13:

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from qrare.backends.compiler.tape import Entry, Loop, Run, Tape
+from qrare.backends.compiler.tape import Loop, Run, Tape
+from qrare.circuits.steps import Step
 
 _MOST_PASSES = 64
 
@@ -17,7 +18,7 @@ _MOST_PASSES = 64
 class Clock:
     """Follows the time on each qubit. ``exact`` turns false if some loop had to be bounded instead."""
 
-    def __init__(self, weight: Callable[[Entry], int]) -> None:
+    def __init__(self, weight: Callable[[Step], int]) -> None:
         self.exact = True
         self._weight = weight
         self._runs: dict[int, list[tuple[tuple[int, ...], int]]] = {}

@@ -14,6 +14,7 @@ from qiskit import QuantumCircuit
 
 from qrare._checks import listed, shown, suggestion
 from qrare._display import plain
+from qrare._qiskit_internals import token_of
 from qrare.backends.options import Options
 from qrare.errors import BackendError, InputError, LimitError, QrareError
 
@@ -64,7 +65,7 @@ class Service:
         """A server may echo what it was sent."""
         tokens = (
             os.environ.get("QISKIT_IBM_TOKEN"),
-            getattr(getattr(self._client, "_account", None), "token", None),
+            token_of(self._client),
         )
         cleaned = re.sub(r"eyJ[\w.-]{16,}", "***", str(text))
         for token in filter(None, tokens):

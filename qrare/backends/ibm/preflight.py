@@ -7,19 +7,16 @@ import math
 import zlib
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qiskit import QuantumCircuit, qpy
 
 from qrare._display import Printable, Table, View, duration, figure
 from qrare.backends.compiler.device import Device
 from qrare.backends.costs import resources
-from qrare.backends.resolve import Destination
-from qrare.circuits.foreign import require_bound
+from qrare.backends.executable import Executable
+from qrare.backends.executor import Executor, Request
 from qrare.errors import LimitError
-
-if TYPE_CHECKING:
-    from qrare.backends.program import Program
 
 FIDELITY = "estimated fidelity"
 _CONTROL_WORDS = {"rz": 1, "sx": 2, "x": 2, "measure": 10}  # a two-qubit gate takes 5, and each qubit 50
@@ -58,11 +55,7 @@ class Report(Printable):
     fidelity: float | None = None
     qpu_seconds: float | None = None
     largest_degree: int | None = None
-    _split: list[int] = field(default_factory=list)
-
-    @property
-    def jobs(self) -> int:
-        return len(self._split) or 1
+    jobs: int = 1
 
     @property
     def ok(self) -> bool:
@@ -72,42 +65,7 @@ class Report(Printable):
     @property
     def problems(self) -> list[str]:
         """A sentence for each check that failed."""
-        return [self._problem(check) for check in self.checks if not check.passed]
-
-    def _problem(self, check: Check) -> str:
-        if check.name == "ISA":
-            return f"{self.backend} does not support {check.value}."
-        if check.name != FIDELITY:
-            name = check.name[0].upper() + check.name[1:]
-            return (
-                f"{name}: {figure(check.value)}, above the limit of {figure(check.limit)} on {self.backend}."
-            )
-        way = {
-            None: "Use a smaller circuit",
-            0: "Not even degree 2 would survive; use a smaller problem",
-        }.get(
-            self.largest_degree,
-            f'The largest degree that would survive is {self.largest_degree}, with amplify="none". Use that, or plan '
-            "for this backend",
-        )
-        return (
-            f"Noise would drown this circuit: its estimated fidelity on {self.backend} is {check.value:.3g}, under "
-            f"{check.limit:g}. {way}, or force the submission."
-        )
-
-    def _require(self, force: bool) -> None:
-        failed = [
-            check for check in self.checks if not check.passed and not (force and check.name == FIDELITY)
-        ]
-        hard = [check for check in failed if check.name != FIDELITY]
-        if failed:
-            raise LimitError(" ".join(map(self._problem, hard or failed)) + " Nothing was sent.")
-
-    def _json(self) -> dict[str, Any]:
-        names = ("backend", "shots", "jobs", "ok", "problems", "fidelity", "qpu_seconds", "largest_degree")
-        return {name: getattr(self, name) for name in names} | {
-            "checks": [vars(check) for check in self.checks]
-        }
+        return [_problem(self, check) for check in self.checks if not check.passed]
 
     def _view(self) -> View:
         facts: list[tuple[str, object]] = [
@@ -124,25 +82,73 @@ class Report(Printable):
         )
 
 
-def inspect(
-    program: Program, destination: Destination, shots: int, sending: bool = False, force: bool = False
-) -> tuple[Report, QuantumCircuit | None]:
-    """The report, and the compiled circuit if it was worth unrolling."""
-    require_bound(program._circuit)
-    device, limits = destination.device, destination.options
+def _problem(report: Report, check: Check) -> str:
+    if check.name == "ISA":
+        return f"{report.backend} does not support {check.value}."
+    if check.name != FIDELITY:
+        name = check.name[0].upper() + check.name[1:]
+        return f"{name}: {figure(check.value)}, above the limit of {figure(check.limit)} on {report.backend}."
+    way = {
+        None: "Use a smaller circuit",
+        0: "Not even degree 2 would survive; use a smaller problem",
+    }.get(
+        report.largest_degree,
+        f'The largest degree that would survive is {report.largest_degree}, with amplify="none". Use that, or plan '
+        "for this backend",
+    )
+    return (
+        f"Noise would drown this circuit: its estimated fidelity on {report.backend} is {check.value:.3g}, under "
+        f"{check.limit:g}. {way}, or force the submission."
+    )
+
+
+def require(report: Report, force: bool) -> None:
+    """Raise ``LimitError`` if a check failed. ``force`` overrides only the check of fidelity."""
+    failed = [check for check in report.checks if not check.passed and not (force and check.name == FIDELITY)]
+    hard = [check for check in failed if check.name != FIDELITY]
+    if failed:
+        raise LimitError(" ".join(_problem(report, check) for check in hard or failed) + " Nothing was sent.")
+
+
+def as_json(report: Report) -> dict[str, Any]:
+    """Return the report as JSON data."""
+    names = ("backend", "shots", "jobs", "ok", "problems", "fidelity", "qpu_seconds", "largest_degree")
+    return {name: getattr(report, name) for name in names} | {
+        "checks": [vars(check) for check in report.checks]
+    }
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """A report, with what was worked out for it that the submission needs too.
+
+    Attributes:
+        circuit: The compiled circuit, if it was worth unrolling.
+        split: The shots of each job.
+    """
+
+    report: Report
+    circuit: QuantumCircuit | None = None
+    split: list[int] = field(default_factory=list)
+
+
+def inspect(request: Request, executor: Executor, sending: bool = False) -> Inspection:
+    """Check a request against a device's limits. With ``sending``, a circuit that passes is always unrolled."""
+    executable, shots, force = request.executable, request.shots, request.force
+    device, limits = executor.device, executor.options
     if device is None:
-        return Report(destination.name, shots, ()), None
+        return Inspection(Report(executor.name, shots, ()))
 
     def at_most(name: str, value: float, limit: float) -> Check:
         return Check(name, value, limit, value <= limit)
 
     jobs = -(-shots // limits.max_shots)
-    checks = [at_most("qubits", program.num_qubits, device.capacity()), at_most("jobs", jobs, _MOST_JOBS)]
+    checks = [at_most("qubits", executable.num_qubits, device.capacity()), at_most("jobs", jobs, _MOST_JOBS)]
     if not all(check.passed for check in checks):
-        return Report(device.name, shots, tuple(checks)), None
+        return Inspection(Report(device.name, shots, tuple(checks)))
     split = [shots // jobs + (index < shots % jobs) for index in range(jobs)]
-    cost = program.resources(destination)
-    applied = resources.tally(resources.measured_tape(program._compiled(device), program._measured))
+    cost = executable.resources(device)
+    applied = resources.tally(resources.measured_tape(executable.compiled(device), executable.measured))
     words: Counter[int] = Counter()
     for (name, qubits, _), times in applied.items():
         words.update(dict.fromkeys(qubits, times * _CONTROL_WORDS.get(name, 5)))
@@ -161,7 +167,7 @@ def inspect(
     ]
     gates, audible = sum(cost.gates.values()), cost.fidelity >= limits.min_fidelity
     wanted = gates <= _MEASURED_GATES or (sending and (audible or force))
-    circuit = program.compile(destination) if wanted and all(check.passed for check in checks) else None
+    circuit = executable.unrolled(device) if wanted and all(check.passed for check in checks) else None
     payload = gates * _BYTES_PER_GATE if circuit is None else _payload(circuit)
     checks.append(
         at_most(
@@ -175,8 +181,9 @@ def inspect(
     )
     checks.append(Check("ISA", odd or "all native", "-", odd is None))
     checks.append(Check(FIDELITY, cost.fidelity, limits.min_fidelity, audible))
-    degree = None if audible or force else _largest_degree(program, device, -math.log(limits.min_fidelity))
-    return Report(device.name, shots, tuple(checks), cost.fidelity, seconds, degree, split), circuit
+    degree = None if audible or force else _largest_degree(executable, device, -math.log(limits.min_fidelity))
+    report = Report(device.name, shots, tuple(checks), cost.fidelity, seconds, degree, jobs)
+    return Inspection(report, circuit, split)
 
 
 def _payload(circuit: QuantumCircuit) -> int:
@@ -186,15 +193,17 @@ def _payload(circuit: QuantumCircuit) -> int:
     return len(zlib.compress(stream.getbuffer())) * 4 // 3
 
 
-def _largest_degree(program: Program, device: Device, most: float) -> int | None:
+def _largest_degree(executable: Executable, device: Device, most: float) -> int | None:
     """The loss is nearly linear in the degree, so two counts give a guess, which further counts confirm."""
 
     def loss(degree: int) -> float:
-        shorter = program._with_degree(degree)
+        shorter = executable.with_degree(degree)
         assert shorter is not None
-        return resources.loss(resources.measured_tape(shorter._compiled(device), shorter._measured), device)
+        return resources.log_infidelity(
+            resources.measured_tape(shorter.compiled(device), shorter.measured), device
+        )
 
-    if program._with_degree(2) is None:
+    if executable.with_degree(2) is None:
         return None
     if (least := loss(2)) > most:
         return 0

@@ -7,7 +7,6 @@ import json
 import os
 import re
 import warnings
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -18,9 +17,10 @@ from filelock import FileLock, Timeout
 from qrare import _files
 from qrare._checks import shown, suggestion
 from qrare.backends.options import Options
-from qrare.backends.results.labels import Names, decode
-from qrare.backends.results.samples import NO_SHOTS, Reference, Samples, Tally, to_samples
-from qrare.errors import BackendError, InputError, QrareWarning
+from qrare.backends.results.counts import RawCounts, no_shots
+from qrare.backends.results.labels import Labels, decode
+from qrare.backends.results.samples import Reference, Samples, to_samples
+from qrare.errors import BackendError, InputError, NewerFormatError, QrareWarning
 
 VERSION = 1
 UNSENT, UNCONFIRMED = "UNSENT", "UNCONFIRMED"
@@ -29,7 +29,7 @@ FINAL = (DONE, ERROR, CANCELLED)
 
 
 @dataclass
-class Part:
+class ProviderJob:
     """One of the provider's jobs.
 
     Attributes:
@@ -46,9 +46,9 @@ class Part:
     counts: dict[str, int] | None = None
     shots_run: int = 0
 
-    def keep(self, tally: Tally) -> None:
-        self.counts = {hex(code): count for code, count in tally.codes.items()}
-        self.status, self.shots_run = DONE, tally.shots
+    def keep(self, raw: RawCounts) -> None:
+        self.counts = {hex(code): count for code, count in raw.accepted.items()}
+        self.status, self.shots_run = DONE, raw.shots
 
     @property
     def closed(self) -> bool:
@@ -75,10 +75,10 @@ class Record:
     process: str
     outcome_bits: int
     herald_bits: int
-    names: Names
+    names: Labels
     summary: dict[str, Any]
     reference: dict[str, Any] | None
-    parts: list[Part] = field(default_factory=list)
+    parts: list[ProviderJob] = field(default_factory=list)
     settled: float | None = None
 
     @property
@@ -91,11 +91,29 @@ class Record:
     def shots(self) -> int:
         return sum(part.shots for part in self.parts)
 
-    def tally(self) -> Tally:
-        fetched = [(part.shots_run, part.counts) for part in self.parts if part.counts is not None]
-        return sum(
-            (Tally(n, Counter({int(c, 16): k for c, k in counts.items()})) for n, counts in fetched), NO_SHOTS
-        )
+    @property
+    def provider_ids(self) -> list[str]:
+        return [part.provider_id for part in self.parts if part.provider_id]
+
+    def overview(self) -> dict[str, Any]:
+        """Return what ``qrare jobs`` lists, as JSON data."""
+        return {
+            "id": self.id,
+            "created": self.created,
+            "backend": self.backend,
+            "shots": self.shots,
+            "status": self.status,
+            "fetched": all(part.counts is not None for part in self.parts),
+            "provider_ids": self.provider_ids,
+        }
+
+    def raw_counts(self) -> RawCounts:
+        """Add up the counts of the parts that have been fetched."""
+        total = no_shots(self.outcome_bits)
+        for part in self.parts:
+            counts = {int(code, 16): count for code, count in (part.counts or {}).items()}
+            total += RawCounts(counts, self.outcome_bits, part.shots_run)
+        return total
 
     def samples(self) -> Samples:
         reference = None
@@ -103,7 +121,7 @@ class Record:
             chances = dict(zip(known["codes"], known["probabilities"]))
             reference = Reference(chances, frozenset(known["rare"]), known["unfiltered_share"])
         calls = (self.summary["queries"], self.summary["signal_calls"])
-        return to_samples(self.tally(), self.names, calls, self.backend, reference)
+        return to_samples(self.raw_counts(), self.names, calls, self.backend, reference)
 
     def save(self) -> None:
         with _files.replacing(_path(self.id)) as temporary:
@@ -154,13 +172,13 @@ def read(job_id: str) -> Record:
     try:
         fields = json.loads(data)
         _files.check_version(path.name, "job record", fields.pop("version"), VERSION)
-        record = Record(**fields | {"parts": [Part(**part) for part in fields["parts"]]})
+        record = Record(**fields | {"parts": [ProviderJob(**part) for part in fields["parts"]]})
         _ = record.samples(), record.shots, Options(**record.options), decode(record.names, 0)
         if record.id != job_id or not isinstance(record.created, str) or not isinstance(record.status, str):
             raise ValueError
-    except (ValueError, TypeError, KeyError, AttributeError, IndexError, RecursionError) as error:
-        if isinstance(error, InputError) and "format version" in str(error):
-            raise
+    except NewerFormatError:
+        raise
+    except (ValueError, TypeError, KeyError, AttributeError, IndexError, RecursionError):
         raise InputError(
             f"The job record {path} is damaged. At IBM the job has the tag {job_id!r}."
         ) from None

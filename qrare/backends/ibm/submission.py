@@ -10,54 +10,52 @@ import time
 import uuid
 import warnings
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from qrare._progress import step
+from qrare._qiskit_internals import instance_of
+from qrare.backends.executor import Executor, Request
 from qrare.backends.ibm import preflight, records
 from qrare.backends.ibm.client import LinkError, Service
-from qrare.backends.ibm.jobs import Job
-from qrare.backends.ibm.records import CANCELLED, ERROR, FINAL, UNCONFIRMED, UNSENT, Part, Record
-from qrare.backends.resolve import Destination
+from qrare.backends.ibm.records import CANCELLED, ERROR, FINAL, UNCONFIRMED, UNSENT, ProviderJob, Record
+from qrare.backends.ibm.tracker import Tracker
 from qrare.errors import BackendError, InputError, QrareWarning
-
-if TYPE_CHECKING:
-    from qrare.backends.program import Program
 
 _INTERPRETER = uuid.uuid4().hex[:12]
 _RATE_LIMIT_TRIES = 6
 
 
-def submit(program: Program, destination: Destination, shots: int, force: bool, waiting: bool = False) -> Job:
+def submit(request: Request, executor: Executor, waiting: bool = False) -> Tracker:
     """``waiting`` says that the user will not see the job, so it counts as cut short until it is fetched."""
-    began, options = time.time(), destination.options
-    report, circuit = preflight.inspect(program, destination, shots, sending=True, force=force)
-    report._require(force)
-    request = _fingerprint(program, destination, shots)
-    if destination.kind != "ibm":  # a rehearsal
-        record = _new_record(program, destination, request, [shots])
-        record.parts[0].keep(program._tally(destination, shots, np.random.default_rng(), True, force))
+    began, options = time.time(), executor.options
+    inspection = preflight.inspect(request, executor, sending=True)
+    preflight.require(inspection.report, request.force)
+    circuit, fingerprint = inspection.circuit, _fingerprint(request, executor)
+    if not executor.remote:  # a rehearsal
+        record = _new_record(request, executor, fingerprint, [request.shots])
+        record.parts[0].keep(*executor.run([request], np.random.default_rng()))
         record.settled = time.time()
-        with records.locked(request, options.network_timeout):
+        with records.locked(fingerprint, options.network_timeout):
             record.save()
-        return Job(record)
-    assert destination.device is not None and circuit is not None
-    backend = destination.device.backend
+        return Tracker(record)
+    assert executor.device is not None and circuit is not None
+    backend = executor.device.backend
     service = Service(options, client=backend.service)
-    with records.locked(request, 10 * options.network_timeout), step(f"Submitting to {destination.name}"):
-        job = _earlier(request, began, service, keyed=options.key is not None)
+    with records.locked(fingerprint, 10 * options.network_timeout), step(f"Submitting to {executor.name}"):
+        job = _earlier(fingerprint, began, service, keyed=options.key is not None)
         if job is None:
-            job = Job(_new_record(program, destination, request, report._split), service)
-            job._record.save()
+            job = Tracker(_new_record(request, executor, fingerprint, inspection.split), service)
+            job.record.save()
         try:
             _send(job, backend, circuit)
         except KeyboardInterrupt as stop:
             stop.add_note(f"Job {job.id} may have reached IBM. `qrare fetch {job.id}` finds it.")
             raise
-        job._record.settled = job._record.settled or (None if waiting else time.time())
-        job._record.save()
+        job.record.settled = job.record.settled or (None if waiting else time.time())
+        job.record.save()
     return job
 
 
@@ -65,55 +63,56 @@ def _process() -> str:
     return f"{_INTERPRETER}-{os.getpid()}"
 
 
-def _fingerprint(program: Program, destination: Destination, shots: int) -> str:
-    chosen = destination.options
+def _fingerprint(request: Request, executor: Executor) -> str:
+    chosen = executor.options
     asked = [
-        destination.name,
-        shots,
+        executor.name,
+        request.shots,
         chosen.account,
         chosen.key,
         chosen.dynamical_decoupling,
         chosen.twirling,
     ]
-    return hashlib.sha256(json.dumps([*asked, program._digest()]).encode()).hexdigest()[:32]
+    return hashlib.sha256(json.dumps([*asked, request.executable.digest()]).encode()).hexdigest()[:32]
 
 
-def _new_record(program: Program, destination: Destination, request: str, split: list[int]) -> Record:
-    name = f"qrare-{request[:4]}{uuid.uuid4().hex[:10]}"
-    backend = destination.device and destination.device.backend
+def _new_record(request: Request, executor: Executor, fingerprint: str, split: list[int]) -> Record:
+    executable = request.executable
+    name = f"qrare-{fingerprint[:4]}{uuid.uuid4().hex[:10]}"
+    backend = executor.device and executor.device.backend
     return Record(
         id=name,
         created=datetime.now(UTC).isoformat(timespec="milliseconds"),
-        backend=destination.name,
-        instance=getattr(backend, "_instance", None),
-        options=vars(destination.options),
-        request=request,
+        backend=executor.name,
+        instance=instance_of(backend),
+        options=vars(executor.options),
+        request=fingerprint,
         process=_process(),
-        outcome_bits=len(program.outcome_qubits),
-        herald_bits=len(program.herald_qubits),
-        names=program._names,
-        summary=program._summary(),
-        reference=records.stored(program._reference(None)),
-        parts=[Part(f"{name}-{number}", shots) for number, shots in enumerate(split, 1)],
+        outcome_bits=len(executable.outcome),
+        herald_bits=len(executable.herald),
+        names=executable.labels,
+        summary=executable.summary(),
+        reference=records.stored(executable.reference(None)),
+        parts=[ProviderJob(f"{name}-{number}", shots) for number, shots in enumerate(split, 1)],
     )
 
 
-def _earlier(request: str, began: float, service: Service, keyed: bool) -> Job | None:
+def _earlier(fingerprint: str, began: float, service: Service, keyed: bool) -> Tracker | None:
     """The job that this request repeats.
 
     It is one that was cut short, one with the same key, or one that another process sent meanwhile
     or that is still waiting. Two calls in one process are taken to want two jobs.
     """
-    for record in reversed(records.read_all(f"qrare-{request[:4]}*")):
-        if record.request != request or all(part.status in (ERROR, CANCELLED) for part in record.parts):
+    for record in reversed(records.read_all(f"qrare-{fingerprint[:4]}*")):
+        if record.request != fingerprint or all(part.status in (ERROR, CANCELLED) for part in record.parts):
             continue
-        job, foreign = Job(record, service), record.process != _process()
+        job, foreign = Tracker(record, service), record.process != _process()
         unsent = any(part.status in (UNSENT, UNCONFIRMED) for part in record.parts)
         cut_short = unsent or (record.settled is None and not all(part.closed for part in record.parts))
         if foreign and not cut_short and not keyed:
             for part in record.parts:
                 if part.status not in FINAL:
-                    job._reconcile(part)
+                    job.reconcile(part)
         meanwhile = foreign and ((record.settled or 0) >= began or record.status not in FINAL)
         if cut_short or keyed or meanwhile:
             warnings.warn(
@@ -126,14 +125,14 @@ def _earlier(request: str, began: float, service: Service, keyed: bool) -> Job |
     return None
 
 
-def _send(job: Job, backend: Any, circuit: QuantumCircuit) -> None:
-    record, service, batch = job._record, job._service, None
+def _send(job: Tracker, backend: Any, circuit: QuantumCircuit) -> None:
+    record, service, batch = job.record, job.service, None
     try:
         for part in record.parts:
             if part.status == UNCONFIRMED:
-                job._reconcile(part)
+                job.reconcile(part)
             if part.status in (UNSENT, UNCONFIRMED):
-                if job._options.mode == "batch" and batch is None:
+                if job.options.mode == "batch" and batch is None:
                     batch = service.open_batch(backend)
                 _send_part(job, part, batch or backend, circuit)
     except LinkError as error:
@@ -148,31 +147,31 @@ def _send(job: Job, backend: Any, circuit: QuantumCircuit) -> None:
                 service.call("closing the batch", batch.close)
 
 
-def _send_part(job: Job, part: Part, mode: Any, circuit: QuantumCircuit) -> None:
-    record = job._record
+def _send_part(job: Tracker, part: ProviderJob, mode: Any, circuit: QuantumCircuit) -> None:
+    record = job.record
     for attempt in range(_RATE_LIMIT_TRIES):
         part.status = UNCONFIRMED
         record.save()
         try:
-            handle = job._service.send(mode, circuit, part.shots, [record.id, part.tag])
+            handle = job.service.send(mode, circuit, part.shots, [record.id, part.tag])
         except InputError as error:
             part.status, part.reason = ERROR, str(error)
             raise
         except LinkError as error:
-            job._reconcile(part)
+            job.reconcile(part)
             if part.provider_id is not None:
                 return
             if error.status == 429 and attempt < _RATE_LIMIT_TRIES - 1:
-                time.sleep(job._options.poll_interval * 2**attempt)
+                time.sleep(job.options.poll_interval * 2**attempt)
                 continue
             if error.status is not None and error.status < 500 and error.status not in (408, 429):
                 part.status, part.reason = ERROR, str(error)
                 raise BackendError(str(error)) from None
             raise
-        job._handles[part.tag], part.provider_id, part.status = handle, handle.job_id(), "QUEUED"
+        job.handles[part.tag], part.provider_id, part.status = handle, handle.job_id(), "QUEUED"
         record.save()
         try:
-            job._reconcile(part)
+            job.reconcile(part)
         except LinkError as error:
             message = (
                 f"{error} The job was sent. Copies made by retries are cancelled when it is next looked at."

@@ -11,18 +11,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-Names = dict[str, Any]
+Labels = dict[str, Any]
 
-INTEGERS: Names = {"kind": "integer"}
+INTEGERS: Labels = {"kind": "integer"}
 
 
-def of_labels(labels: Sequence[Any]) -> Names:
+def of_labels(labels: Sequence[Any]) -> Labels:
     if isinstance(labels, range):
         return {"kind": "range", "start": labels.start, "stop": labels.stop, "step": labels.step}
     return {"kind": "table", "labels": list(labels)}
 
 
-def of_paths(states: Sequence[Any], length: int) -> Names:
+def of_paths(states: Sequence[Any], length: int) -> Labels:
     return {"kind": "path", "states": list(states), "length": length}
 
 
@@ -31,7 +31,7 @@ def as_label(value: Any) -> Any:
     return tuple(as_label(part) for part in value) if isinstance(value, list) else value
 
 
-def decode(names: Names, code: int) -> Any:
+def decode(names: Labels, code: int) -> Any:
     """The label of a code, or ``None`` if it is only padding."""
     if names["kind"] == "integer":
         return code

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,24 +10,8 @@ from scipy.special import betaincinv
 
 from qrare._display import Printable, Table, View
 from qrare.backends.results import labels as outcome_names
-from qrare.backends.results.labels import Names
-from qrare.errors import InputError
-
-OUTCOME, HERALD = "outcome", "herald"
-
-
-@dataclass(frozen=True)
-class Tally:
-    """How many shots there were, and the outcome codes of those whose herald was all zeros."""
-
-    shots: int
-    codes: Counter[int]
-
-    def __add__(self, other: Tally) -> Tally:
-        return Tally(self.shots + other.shots, self.codes + other.codes)
-
-
-NO_SHOTS = Tally(0, Counter())
+from qrare.backends.results.counts import RawCounts
+from qrare.backends.results.labels import Labels
 
 
 @dataclass(frozen=True)
@@ -114,10 +97,10 @@ class Samples(Printable):
 
 
 def to_samples(
-    tally: Tally, names: Names, calls: tuple[int, int], backend: str | None, reference: Reference | None
+    raw: RawCounts, names: Labels, calls: tuple[int, int], backend: str | None, reference: Reference | None
 ) -> Samples:
     """``calls`` is the queries and the signal calls of one shot."""
-    ranked = sorted(tally.codes.items(), key=lambda item: (-item[1], item[0]))
+    ranked = sorted(raw.accepted.items(), key=lambda item: (-item[1], item[0]))
     kept = [
         (code, label, n) for code, n in ranked if (label := outcome_names.decode(names, code)) is not None
     ]
@@ -132,41 +115,4 @@ def to_samples(
             "unfiltered_share": reference.unfiltered_share,
         }
     counts = {label: n for _, label, n in kept}
-    return Samples(
-        counts, tally.shots, accepted, calls[0] * tally.shots, calls[1] * tally.shots, backend, **known
-    )
-
-
-def tally_counts(counts: Mapping[str, int], outcome_bits: int) -> Tally:
-    """From Qiskit's counts, in which the outcome register holds the lowest bits."""
-    codes: Counter[int] = Counter()
-    for key, count in counts.items():
-        value = int(key.replace(" ", ""), 16 if key.startswith("0x") else 2)
-        if not value >> outcome_bits:
-            codes[value] += count
-    return Tally(sum(counts.values()), codes)
-
-
-def tally_result(result: Any, outcome_bits: int, herald_bits: int) -> Tally:
-    """From a Sampler's result, or one item of it. Several items are added up."""
-    try:
-        bins = [item.data for item in ([result] if hasattr(result, "data") else result)]
-        registers = [(data[OUTCOME], data[HERALD] if herald_bits else None) for data in bins]
-    except (AttributeError, KeyError, TypeError):
-        raise InputError(
-            f"Expected a Qiskit Sampler's result for this program's circuit, with its {OUTCOME!r}"
-            f"{f' and {HERALD!r} registers' if herald_bits else ' register'}."
-        ) from None
-    total = NO_SHOTS
-    for outcome, herald in registers:
-        found = (outcome.num_bits, 0 if herald is None else herald.num_bits)
-        if found != (outcome_bits, herald_bits):
-            raise InputError(
-                f"This result has {found[0]} outcome and {found[1]} herald bits, but the program has "
-                f"{outcome_bits} and {herald_bits}. It comes from another circuit."
-            )
-        rows = outcome.array.reshape(-1, outcome.array.shape[-1])
-        good = rows if herald is None else rows[~herald.array.reshape(len(rows), -1).any(axis=1)]
-        codes = Counter(int.from_bytes(row.tobytes()) & ((1 << outcome_bits) - 1) for row in good)
-        total += Tally(len(rows), codes)
-    return total
+    return Samples(counts, raw.shots, accepted, calls[0] * raw.shots, calls[1] * raw.shots, backend, **known)

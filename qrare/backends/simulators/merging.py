@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qrare.backends.compiler.tape import Entry, Run
+from qrare.backends.compiler.tape import Run
+from qrare.circuits.steps import Step
 
 _MOST_TARGETS, _MOST_QUBITS = 3, 9
 
@@ -28,7 +29,7 @@ def groups(run: Run) -> Iterator[Run]:
         yield group
 
 
-def product(group: Sequence[Entry]) -> tuple[np.ndarray, tuple[int, ...]]:
+def product(group: Sequence[Step]) -> tuple[np.ndarray, tuple[int, ...]]:
     """The matrix on the targets for each value of the controls; and the qubits, targets first."""
     targets = list(dict.fromkeys(entry.qubits[0] for entry in group))
     qubits = tuple(dict.fromkeys([*targets, *(qubit for entry in group for qubit in entry.qubits)]))

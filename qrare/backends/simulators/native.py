@@ -13,8 +13,8 @@ from qiskit.circuit.library import HGate, RZGate, UGate, UnitaryGate, XGate
 
 from qrare.backends.compiler import rotations
 from qrare.backends.compiler.lowering import Lowering
-from qrare.backends.compiler.tape import Entry, Recorder, Run, Tape, unroll
-from qrare.backends.compiler.tree import Mirror, Op, Piece, Slot
+from qrare.backends.compiler.tape import Recorder, Run, Tape, unroll
+from qrare.backends.compiler.tree import Mirror, Piece
 from qrare.backends.simulators import merging
 from qrare.circuits import parity
 from qrare.circuits.alternation import unrolled_size
@@ -22,6 +22,7 @@ from qrare.circuits.foreign import is_multi_controlled
 from qrare.circuits.gate import Part
 from qrare.circuits.multiplexer import Multiplexer
 from qrare.circuits.projector import ProjectorPhase
+from qrare.circuits.steps import Slot, Step
 from qrare.circuits.summed import SummedRotation
 
 _STANDARD = {
@@ -74,16 +75,16 @@ class _Natives(Lowering):
     def leaf(self, piece: Piece, gate: Operation, qubits: Sequence[int], part: str, uses: int) -> None:
         if isinstance(gate, ProjectorPhase):
             [mirror] = self.phase(qubits[: gate.size], qubits[-1] if gate.signed else None, part)
-            centre = [op._replace(angle=op.angle.factor * gate.params[0]) for op in mirror.centre.ops]
-            piece.ops += mirror.compute.ops + centre + mirror.compute.ops
+            centre = [op._replace(angle=op.angle.factor * gate.params[0]) for op in mirror.centre.steps]
+            piece.steps += mirror.compute.steps + centre + mirror.compute.steps
         elif isinstance(gate, Part):
-            piece.ops.append(Op("gate", tuple(qubits), _fused(gate.body), part))
+            piece.steps.append(Step.of_gate(_fused(gate.body), qubits, part))
         elif (
             isinstance(gate, Multiplexer | SummedRotation)
             or gate.name in _STANDARD
             or (is_multi_controlled(gate) and gate.base_gate.name in _MULTI)
         ):
-            piece.ops.append(Op("gate", tuple(qubits), gate, part))
+            piece.steps.append(Step.of_gate(gate, qubits, part))
         elif gate.name not in ("global_phase", "id"):
             index = dict(zip(gate.definition.qubits, qubits))
             for instruction in gate.definition.data:
@@ -91,21 +92,21 @@ class _Natives(Lowering):
 
     def phase(self, zeros: Sequence[int], signal: int | None, part: str) -> list[Mirror]:
         if signal is None and len(zeros) == 1:
-            return [Mirror(Piece(), Piece([Op("rz", (zeros[0],), Slot(-2.0), part)]))]
-        flips = Piece([Op("gate", (qubit,), XGate(), part) for qubit in zeros])
+            return [Mirror(Piece(), Piece([Step("rz", (zeros[0],), Slot(-2.0), part)]))]
+        flips = Piece([Step.of_gate(XGate(), (qubit,), part) for qubit in zeros])
         if signal is None:
-            return [Mirror(flips, Piece([Op("mcp", tuple(zeros), Slot(2.0), part)]))]
-        turns = [Op("rz", (signal,), Slot(2.0), part), Op("mcrz", (*zeros, signal), Slot(-4.0), part)]
+            return [Mirror(flips, Piece([Step("mcp", tuple(zeros), Slot(2.0), part)]))]
+        turns = [Step("rz", (signal,), Slot(2.0), part), Step("mcrz", (*zeros, signal), Slot(-4.0), part)]
         return [Mirror(flips, Piece(turns))]
 
 
-def _finish(ops: list[Op]) -> Run:
+def _finish(ops: list[Step]) -> Run:
     """Aer's gates. X gates are carried forward through whatever can absorb them, and mostly cancel."""
     run: Run = []
     flipped: set[int] = set()
 
     def emit(gate: Gate, qubits: Sequence[int], part: str) -> None:
-        run.append(Entry(gate.name, tuple(qubits), gate, part))
+        run.append(Step.of_gate(gate, qubits, part))
 
     def flush(qubits: Sequence[int], part: str) -> None:
         for qubit in sorted(flipped.intersection(qubits)):
@@ -115,15 +116,12 @@ def _finish(ops: list[Op]) -> Run:
     def permuted(table: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
         return table[np.arange(len(table)) ^ sum(1 << bit for bit, q in enumerate(qubits) if q in flipped)]
 
-    for name, qubits, gate, part in ops:
-        if name != "gate":
+    for name, qubits, angle, part, gate in ops:
+        if gate is None:
             flush(qubits, part)
             make = partial(_turn, name, len(qubits))
-            run.append(
-                Entry(name, qubits, make, part, gate)
-                if isinstance(gate, Slot)
-                else Entry(name, qubits, make(gate), part)
-            )
+            slot = angle if isinstance(angle, Slot) else None
+            run.append(Step(name, qubits, slot, part, make if slot else make(angle)))
         elif gate.name == "x":
             flipped.symmetric_difference_update(qubits)
         elif gate.name == "cx":
@@ -164,7 +162,7 @@ def _merged(group: Run) -> Run:
     matrices, qubits = merging.product(group)
     gate = _AerGate("multiplexer", len(qubits), list(matrices))
     gate = gate if len(matrices) > 1 else _dense(matrices[0])
-    return [Entry(gate.name, qubits, gate, group[0].part)]
+    return [Step.of_gate(gate, qubits, group[0].part)]
 
 
 def native_tape(circuit: QuantumCircuit) -> Tape:

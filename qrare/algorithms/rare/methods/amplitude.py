@@ -1,67 +1,81 @@
-"""The methods with one filter on the amplitude: ours, and the paper's."""
+"""The amplitude method: one QSVT filter on ``sqrt(P(x))``. It takes any sampler, as a black box."""
 
 from __future__ import annotations
 
-import numpy as np
-from qiskit.quantum_info import Statevector
+import math
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
-from qrare.algorithms.rare.methods.design import Design
-from qrare.algorithms.rare.problem.problem import Problem
+import numpy as np
+
+from qrare._checks import Floats
+from qrare.algorithms.rare.methods.design import Design, Signal
+from qrare.algorithms.rare.methods.method import Method
+from qrare.algorithms.rare.problem.problem import Problem, Settings
 from qrare.algorithms.rare.problem.sources import Source
-from qrare.circuits import SamplerCircuit, markov_sampler
-from qrare.errors import InputError
-from qrare.models.paths import Paths
+from qrare.circuits import ProjectedUnitary, block_encoding, qsvt
+from qrare.models.spectrum import TIE
 from qrare.qsp import certified, tuned
 from qrare.qsp.certified import Bands, Certificate
-from qrare.qsp.filters import ErfFilter, Filter
+from qrare.qsp.filters import Filter, frequency
 from qrare.qsp.levels import Levels
 
 
-def certified_filter(problem: Problem, bands: Bands) -> Certificate:
-    if problem.degree is None:
-        return certified.certify(bands, problem.tolerance)
-    return certified.certify_degree(bands, problem.degree)
+@dataclass(frozen=True)
+class AmplitudeSignal(Signal):
+    """A block encoding of the source, whose singular values are ``sqrt(P(x))``."""
+
+    source: Source
+    part = "block_encoding"
+
+    def frequencies(self, scores: Floats | float) -> Floats:
+        """Convert each surprisal to its QSVT angle. A herald scales every singular value down."""
+        return frequency(math.sqrt(self.source.herald_chance) * np.exp(-np.asarray(scores) / 2))
+
+    def block(self) -> ProjectedUnitary:
+        return block_encoding(self.source.sampler)
+
+    def filtered(self, block: ProjectedUnitary, chosen: Filter) -> ProjectedUnitary:
+        return qsvt(block, chosen)
+
+    def levels(self, problem: Problem) -> Levels:
+        """Describe a known spectrum to the filter."""
+        angles = self.frequencies(problem.target.known_spectrum.score)
+        return problem.levels(angles, float(self.frequencies(problem.event.cut)))
+
+    def bands(self, cut: float, band: float, floor: float) -> Bands:
+        """Pass up to the probability ``exp(-cut)``, and stop from ``1 + band`` times that."""
+        passing, stopping = (float(self.frequencies(edge)) for edge in (cut - TIE, cut - math.log1p(band)))
+        return Bands(passing, stopping, floor)
 
 
-def amplitude(problem: Problem) -> Design:
-    if problem.band is not None:
-        return Design.finished("amplitude", problem, certified_filter(problem, problem.amplitude_bands()))
-    return Design.finished("amplitude", problem, _tuned(problem, problem.amplitude_levels()))
+def certified_filter(settings: Settings, bands: Bands) -> Certificate:
+    """Design a filter from its bands alone: the shortest for the tolerance, or the best of a fixed degree."""
+    if settings.degree is None:
+        return certified.certify(bands, settings.tolerance)
+    return certified.certify_degree(bands, settings.degree)
 
 
-def _tuned(problem: Problem, levels: Levels) -> Filter:
-    assert problem.spectrum is not None
-    if problem.degree is None:
-        return tuned.tune(levels, problem.allowance(problem.spectrum))
-    return tuned.best_of_degree(levels, problem.degree)
+class AmplitudeMethod(Method):
+    name = "amplitude"
+
+    def _design(self, problem: Problem) -> Design:
+        signal = AmplitudeSignal(problem.event.source)
+        if problem not in _filters:
+            _filters[problem] = _best_filter(problem, signal)
+        return Design(self.name, problem, signal).ending_with(_filters[problem])
 
 
-def paper(problem: Problem) -> Design:
-    if problem.band is not None or problem.spectrum is None:
-        raise InputError(
-            "The paper's filter is at half height on the threshold, so no band certifies it. Leave the band "
-            'out, or use method="amplitude".'
+# The cascade starts from this method's filter, and "auto" tries both.
+_filters: WeakKeyDictionary[Problem, Filter | Certificate] = WeakKeyDictionary()
+
+
+def _best_filter(problem: Problem, signal: AmplitudeSignal) -> Filter | Certificate:
+    settings = problem.settings
+    if settings.band is not None:
+        return certified_filter(
+            settings, signal.bands(problem.event.cut, settings.band, problem.target.floor)
         )
-    paper_sampler(problem.source)
-    levels = problem.amplitude_levels()
-    if problem.degree is None:
-        return Design.finished("paper", problem, tuned.tune_erf(levels, problem.allowance(problem.spectrum)))
-    return Design.finished("paper", problem, ErfFilter(problem.degree, levels.edge))
-
-
-def paper_sampler(source: Source) -> SamplerCircuit:
-    """The recurrent sampler for a process. The Hermitian encoding needs real amplitudes and no junk."""
-    sampler = (
-        markov_sampler(source.model, recurrent=True) if isinstance(source.model, Paths) else source.sampler
-    )
-    if sampler.junk_qubits or sampler.herald_qubits:
-        raise InputError(
-            "The paper's encoding needs a sampler with no junk and no herald, and this source has "
-            f'{len(sampler._others) + len(sampler.herald_qubits)} such qubits. Use method="amplitude".'
-        )
-    if source.model is None and np.abs(Statevector(sampler._circuit).data.imag).max() > 1e-12:
-        raise InputError(
-            "The paper's encoding sees only the real part of an amplitude, and this circuit has complex ones. "
-            'Use method="amplitude".'
-        )
-    return sampler
+    if settings.degree is None:
+        return tuned.tune(signal.levels(problem), problem.filter_tolerance())
+    return tuned.best_of_degree(signal.levels(problem), settings.degree)

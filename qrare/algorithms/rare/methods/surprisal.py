@@ -9,94 +9,131 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qrare._checks import Floats
 from qrare.algorithms.rare.methods.amplitude import certified_filter
-from qrare.algorithms.rare.methods.design import Circle, Design
-from qrare.algorithms.rare.problem.problem import Problem, finest, path_sums
-from qrare.errors import InputError, LimitError
+from qrare.algorithms.rare.methods.design import Design, Signal
+from qrare.algorithms.rare.methods.method import Method
+from qrare.algorithms.rare.problem.problem import Problem
+from qrare.circuits import ProjectedUnitary
+from qrare.circuits.signal import signal_filter
+from qrare.circuits.surprisal import surprisal_signal
+from qrare.errors import LimitError
 from qrare.models.path_spectrum import PathSums
-from qrare.models.spectrum import TIE, Spectrum
+from qrare.models.spectrum import TIE, finest
 from qrare.qsp import fitted, tuned
 from qrare.qsp.certified import Bands
 from qrare.qsp.filters import Filter
 from qrare.qsp.levels import Levels
 
-
-def obstacle(problem: Problem) -> str | None:
-    """Why the method does not apply, if it does not."""
-    if problem.source.chain_paths is None:
-        return "it needs the paths of an explicit Markov chain, whose surprisal is a sum of local terms"
-    if problem.drawn.chain_paths is None:
-        return "it needs draw_from to be the paths of an explicit Markov chain too"
-    if problem.spectrum is None:
-        return "it writes the chain's probabilities into its gates, which black_box forbids"
-    return None
+_FEW_LEVELS = 100  # then a fit is quick, and a window's cost says little about the fit's
+_WRAPPED_SHARES = (0.01, 0.1, 0.3)  # of the tolerance: the mass of the far tail that may wrap
+_GAPS = ((1, 0.02), (1, 0.08), (2, 0.2))  # in steps between levels, or as a share of the whole span
 
 
-def surprisal(problem: Problem) -> Design:
-    if (reason := obstacle(problem)) is not None:
-        raise InputError(f'method="surprisal" does not apply here: {reason}. Use "amplitude" or "cascade".')
-    # A path that the chain never takes gets a finite surprisal, past the threshold.
-    sums, spectrum = path_sums(problem.source, problem.drawn, impossible=problem.cut + 1), problem.spectrum
-    assert sums is not None and spectrum is not None
-    if math.isinf(spectrum.surprisal[-1]):
-        spectrum, _ = finest(sums.spectra(), lambda _: problem.cut, problem.tolerance)
-    if problem.band is not None:
-        return _certified(problem, sums, spectrum, math.log1p(problem.band))
-    tolerance = problem.allowance(spectrum)
-    options: list[tuple[Filter, Levels, Circle]] = []
+@dataclass(frozen=True)
+class WrappedSignal(Signal):
+    """Turns one qubit by ``scale * (score - centre)``. The filter is even, so that folds into [0, pi]."""
+
+    sums: PathSums
+    centre: float
+    scale: float
+    part = "signal"
+
+    def frequencies(self, scores: Floats | float) -> Floats:
+        return np.abs((self.scale * (np.asarray(scores) - self.centre) + math.pi) % math.tau - math.pi)
+
+    def block(self) -> ProjectedUnitary:
+        return surprisal_signal(self.sums, self.centre, self.scale)
+
+    def filtered(self, block: ProjectedUnitary, chosen: Filter) -> ProjectedUnitary:
+        return signal_filter(block, chosen)
+
+    def scores(self, problem: Problem, codes: np.ndarray) -> Floats:
+        return self.sums.of_paths(codes)
+
+
+class SurprisalMethod(Method):
+    name = "surprisal"
+
+    def obstacle(self, problem: Problem) -> str | None:
+        if problem.event.source.chain is None:
+            reason = "it needs the paths of an explicit Markov chain, whose surprisal is a sum of local terms"
+        elif problem.target.base.chain is None:
+            reason = "it needs draw_from to be the paths of an explicit Markov chain too"
+        elif problem.spectrum is None:
+            reason = "it writes the chain's probabilities into its gates, which black_box forbids"
+        else:
+            return None
+        return f'method="surprisal" does not apply here: {reason}. Use "amplitude" or "cascade".'
+
+    def _design(self, problem: Problem) -> Design:
+        target, settings = problem.target, problem.settings
+        sums = target.event.local_terms(target.base)
+        assert sums is not None
+        if math.isinf(target.known_spectrum.score[-1]):  # the gates give impossible paths a finite score
+            spectrum, _ = finest(sums.spectra(), lambda _: target.event.cut, settings.tolerance)
+            problem = Problem.of(replace(target, spectrum=spectrum), settings)
+        if settings.band is not None:
+            return _certified(problem, sums, math.log1p(settings.band))
+        chosen, signal = _tuned(problem, sums)
+        return Design(self.name, problem, signal).ending_with(chosen)
+
+
+def _tuned(problem: Problem, sums: PathSums) -> tuple[Filter, WrappedSignal]:
+    """Tune a filter for each way to wrap the spectrum, and return the best pair."""
+    tolerance, degree = problem.filter_tolerance(), problem.settings.degree
+    options: list[tuple[Filter, Levels, WrappedSignal]] = []
     refusal = None
-    for circle, levels in _placements(problem, sums, spectrum):
+    for signal, levels in _wrappings(problem, sums):
         try:
-            if problem.degree is None:
+            if degree is None:
                 guess = options[-1][0].degree if options else None
-                options.append((tuned.tune_kaiser(levels, tolerance, guess), levels, circle))
+                options.append((tuned.tune_kaiser(levels, tolerance, guess), levels, signal))
             else:
-                options.append((tuned.best_of_degree(levels, problem.degree), levels, circle))
+                options.append((tuned.best_of_degree(levels, degree), levels, signal))
         except LimitError as error:
             refusal = error
     if refusal is not None and not options:
         raise refusal
-    if problem.degree is None:
+    if degree is None:
         options.sort(key=lambda option: tuned.cost(*option[:2]))
-        few = len(spectrum.mass) < 100  # then the fit is quick, and a window says little about it
-        options = [
-            (fitted.shorten(f, at, tolerance), at, circle) for f, at, circle in options[: 8 if few else 2]
-        ]
-        best, _, circle = min(options, key=lambda option: tuned.cost(*option[:2]))
-    else:
-        best, _, circle = min(options, key=lambda option: fitted.merit(*option[:2]))
-    return Design.finished("surprisal", problem, best, circle=circle)
+        refined = options[: 8 if len(problem.target.shares) < _FEW_LEVELS else 2]
+        options = [(fitted.shorten(f, levels, tolerance), levels, signal) for f, levels, signal in refined]
+    rank = tuned.cost if degree is None else fitted.merit
+    best, _, signal = min(options, key=lambda option: rank(*option[:2]))
+    return best, signal
 
 
-def _certified(problem: Problem, sums: PathSums, spectrum: Spectrum, width: float) -> Design:
-    edge = problem.cut - TIE
-    near, far = min(sums.span[0], edge - 2 * width), max(sums.span[1], problem.cut + TIE)
+def _certified(problem: Problem, sums: PathSums, width: float) -> Design:
+    """Wrap the whole span of scores, with a transition of ``width`` at the cut and in the gap."""
+    cut = problem.event.cut
+    edge = cut - TIE
+    near, far = min(sums.span[0], edge - 2 * width), max(sums.span[1], cut + TIE)
     scale = math.tau / (far - near + width)
     passing = scale * (far - edge) / 2
-    found = certified_filter(problem, Bands(passing, passing + scale * (width - TIE), problem.floor))
-    return Design.finished(
-        "surprisal", problem, found, circle=Circle(sums, spectrum, (edge + far) / 2, scale)
+    bands = Bands(passing, passing + scale * (width - TIE), problem.target.floor)
+    signal = WrappedSignal(sums, (edge + far) / 2, scale)
+    return Design(SurprisalMethod.name, problem, signal).ending_with(
+        certified_filter(problem.settings, bands)
     )
 
 
-def _placements(problem: Problem, sums: PathSums, spectrum: Spectrum) -> Iterator[tuple[Circle, Levels]]:
-    level, rare = spectrum.surprisal, spectrum.rare(problem.cut)
-    weight = spectrum.mass / spectrum.rare_mass(problem.cut)
-    first = int(rare.argmax())
+def _wrappings(problem: Problem, sums: PathSums) -> Iterator[tuple[WrappedSignal, Levels]]:
+    """Yield a few ways to wrap the spectrum. They differ in how much of the far tail folds, and in the gap."""
+    spectrum, tolerance = problem.target.known_spectrum, problem.settings.tolerance
+    level, weight = spectrum.score, spectrum.mass / problem.target.mass
+    first = int(spectrum.rare(problem.event.cut).argmax())
     jump = level[first] - level[first - 1] if first else 1.0
     edge = level[first] - jump / 2
-    near = min(level[int((np.cumsum(weight) > 0.01 * problem.tolerance).argmax())], level[first] - jump)
+    near = min(level[int((np.cumsum(weight) > _WRAPPED_SHARES[0] * tolerance).argmax())], level[first] - jump)
     beyond = np.cumsum(weight[::-1])[::-1] - weight
     beyond[-1] = 0
-    fars = {
-        level[max(first, int((beyond <= share * problem.tolerance).argmax()))] for share in (0.01, 0.1, 0.3)
-    }
+    fars = {level[max(first, int((beyond <= share * tolerance).argmax()))] for share in _WRAPPED_SHARES}
     for far in sorted(fars, reverse=True):
-        for gap in sorted(
-            {max(n * jump, share * (far - near)) for n, share in ((1, 0.02), (1, 0.08), (2, 0.2))}
-        ):
-            circle = Circle(sums, spectrum, (edge + far + gap / 2) / 2, math.tau / (far - near + gap))
-            yield circle, problem.levels(spectrum, circle.frequencies(level), float(circle.frequencies(edge)))
+        for gap in sorted({max(steps * jump, share * (far - near)) for steps, share in _GAPS}):
+            signal = WrappedSignal(sums, (edge + far + gap / 2) / 2, math.tau / (far - near + gap))
+            yield signal, problem.levels(signal.frequencies(level), float(signal.frequencies(edge)))

@@ -1,4 +1,4 @@
-"""What a design's polynomials predict. Nothing here comes from a run."""
+"""What a design's filters predict. Nothing here comes from a run."""
 
 from __future__ import annotations
 
@@ -14,21 +14,23 @@ from qrare._display import Printable, View
 from qrare.algorithms.rare.methods.design import Design
 from qrare.backends.results import labels
 from qrare.errors import InputError
-from qrare.models.spectrum import TIE, is_rare, surprisal_of
+from qrare.models.spectrum import TIE
+
+_EXACT_COUNT = 2**53  # outcomes are counted in floats, which are exact up to here
 
 
 @dataclass(frozen=True, repr=False)
 class Prediction(Printable):
-    """Worked out from the polynomial. Whatever needs P is ``None`` where P is not known.
+    """What a plan would give without noise. Whatever needs P is ``None`` where P is not known.
 
     Attributes:
         success: The chance that a shot is accepted.
-        rare_mass: The chance that a plain draw is rare.
-        rare_outcomes: How many outcomes are rare; ``None`` too for a binned spectrum, or above 2^53.
-        tvd: The total variation distance of accepted shots from the exact rare distribution. For a
-            binned spectrum, the binning error is included.
-        tvd_bound: For a certified filter, its promise: the TVD is at most this plus ``zeta``.
-        zeta: For a certified filter, the mass in its band over the rare mass.
+        rare_mass: The chance that a plain draw from the source is rare.
+        rare_outcomes: How many outcomes are rare. It is also ``None`` where they are too many to count exactly.
+        tvd: The total variation distance between accepted shots and the exact distribution of the
+            rare outcomes. Where nearby probabilities were binned, the error of that is included.
+        tvd_bound: For a plan with a ``band``: the distance is at most this plus ``zeta``, whatever P is.
+        zeta: For a plan with a ``band``: the mass of the outcomes in the band, over the rare mass.
     """
 
     success: float | None
@@ -41,65 +43,61 @@ class Prediction(Printable):
 
     @cached_property
     def probabilities(self) -> dict[Any, float] | None:
-        """The chance of each label given acceptance. This lists every outcome, so it is built on demand."""
-        if self._design.spectrum is None:
+        """The chance of each outcome among accepted shots. This lists every outcome, so it is built on demand."""
+        if self._design.problem.spectrum is None:
             return None
         codes, _, shares = outcome_table(self._design)
-        outcome_names = self._design.problem.source.names
-        labels = (labels.decode(outcome_names, code) for code in codes.tolist())
-        return {label: share for label, share in zip(labels, shares.tolist()) if label is not None}
-
-    def _facts(self) -> list[tuple[str, object]]:
-        facts: list[tuple[str, object]] = [("rare mass", self.rare_mass)]
-        facts += [("rare outcomes", self.rare_outcomes)] * (self.rare_outcomes is not None)
-        facts += [("predicted acceptance", self.success), ("predicted TVD", self.tvd)]
-        if self.tvd_bound is not None:
-            facts += [("certified TVD", f"at most {self.tvd_bound:.4g} + zeta"), ("zeta", self.zeta)]
-        return facts
+        names = (labels.decode(self._design.problem.event.source.labels, code) for code in codes.tolist())
+        return {label: share for label, share in zip(names, shares.tolist()) if label is not None}
 
     def _view(self) -> View:
-        return View("Prediction (from the polynomial, not from a run)", self._facts())
+        return View("Prediction (from the polynomial, not from a run)", facts_of(self))
+
+
+def facts_of(prediction: Prediction) -> list[tuple[str, object]]:
+    """Return a prediction as named figures, for printing."""
+    facts: list[tuple[str, object]] = [("rare mass", prediction.rare_mass)]
+    if prediction.rare_outcomes is not None:
+        facts.append(("rare outcomes", prediction.rare_outcomes))
+    facts += [("predicted acceptance", prediction.success), ("predicted TVD", prediction.tvd)]
+    if prediction.tvd_bound is not None:
+        facts += [("certified TVD", f"at most {prediction.tvd_bound:.4g} + zeta"), ("zeta", prediction.zeta)]
+    return facts
 
 
 def predict(design: Design) -> Prediction:
-    problem, spectrum, accepted = design.problem, design.problem.spectrum, design.accepted
+    problem, accepted = design.problem, design.accepted
+    spectrum, cut, band = problem.spectrum, problem.event.cut, problem.settings.band
     if spectrum is None or accepted is None:
         return Prediction(None, None, None, None, design.bound, None, design)
-    rare, rare_mass = spectrum.rare(problem.cut), spectrum.rare_mass(problem.cut)
+    rare, rare_mass = spectrum.rare(cut), problem.target.mass
     count = math.inf if spectrum.outcomes is None else float(spectrum.outcomes[rare].sum())
     zeta = None
-    if problem.band is not None:
-        zeta = (
-            float(spectrum.mass[spectrum.rare(problem.cut - math.log1p(problem.band) + TIE) & ~rare].sum())
-            / rare_mass
-        )
-    outcomes = int(count) if count < 2**53 else None
+    if band is not None:
+        zeta = float(spectrum.mass[spectrum.rare(cut - math.log1p(band) + TIE) & ~rare].sum()) / rare_mass
+    outcomes = int(count) if count < _EXACT_COUNT else None
     return Prediction(
         design.success, rare_mass, outcomes, design.tvd_of(accepted), design.bound, zeta, design
     )
 
 
 def outcome_table(design: Design) -> tuple[np.ndarray, Floats, Floats]:
-    """Every code that can be drawn, its P, and its chance given acceptance."""
-    problem, circle = design.problem, design.circle
-    codes, mass = problem.drawn.table
-    chances = mass if problem.drawn is problem.source else problem.source.probabilities(codes)
-    surprisal = surprisal_of(chances)
-    if circle is not None and problem.source.chain_paths is not None:
-        costs = [site.cost for site in circle.sums.sites]
-        surprisal = sum(problem.source.chain_paths._along(costs, codes), np.zeros(len(codes)))
-    passed = mass * design.responses(surprisal)[-1] ** 2
-    return codes, chances, passed / passed.sum()
+    """List every outcome that can be drawn, with its P and its share of the accepted shots."""
+    problem = design.problem
+    codes, drawn = problem.proposal.source.table
+    passed = drawn * design.responses(design.signal.scores(problem, codes))[-1] ** 2
+    return codes, problem.event.source.probabilities(codes), passed / passed.sum()
 
 
 def rare_rows(design: Design) -> list[tuple[Any, float, float]]:
-    """Each rare outcome's label, its P and its chance given acceptance; the most often accepted first."""
-    if design.spectrum is None:
+    """List each rare outcome's label, its P and its share of the accepted shots, the largest share first."""
+    event = design.problem.event
+    if design.problem.spectrum is None:
         raise InputError(
             "This plan does not know P, so it cannot list the rare outcomes. Sample them instead."
         )
     codes, chances, shares = outcome_table(design)
-    rare = np.flatnonzero(is_rare(surprisal_of(chances), design.problem.cut))
+    rare = np.flatnonzero(event.contains(codes))
     rare = rare[np.argsort(-shares[rare], kind="stable")]
-    labels = [labels.decode(design.problem.source.names, code) for code in codes[rare].tolist()]
-    return list(zip(labels, chances[rare].tolist(), shares[rare].tolist()))
+    names = [labels.decode(event.source.labels, code) for code in codes[rare].tolist()]
+    return list(zip(names, chances[rare].tolist(), shares[rare].tolist()))

@@ -1,190 +1,137 @@
-"""What is asked: the source, the threshold, and what the planner is allowed to know."""
+"""A problem: the law that is wanted, the law that is drawn, and the user's settings."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
-
-from qrare import _checks
 from qrare._checks import Floats
-from qrare._display import from_log
-from qrare.algorithms.rare.problem.sources import MAX_SIMULATED_QUBITS, Source
-from qrare.errors import MIN_RARE_MASS, InputError, LimitError
-from qrare.models.path_spectrum import PathSums
-from qrare.models.spectrum import TIE, Spectrum
+from qrare.algorithms.rare.problem.events import Event
+from qrare.algorithms.rare.problem.sources import Source
+from qrare.errors import InputError, LimitError
+from qrare.models.spectrum import TIE, Spectrum, finest
 from qrare.qsp.amplification import Amplification
-from qrare.qsp.certified import Bands
-from qrare.qsp.filters import frequency
 from qrare.qsp.levels import Levels
+
+_MOST_BINNING = 0.9  # the share of the tolerance that binning may take; the filter needs the rest
 
 
 @dataclass(frozen=True)
-class Problem:
-    """A checked request.
+class Settings:
+    """The options of ``plan`` that shape the filter and its amplification. ``plan`` describes each."""
 
-    Attributes:
-        source: Decides what is rare.
-        drawn: Is drawn from; usually the source itself.
-        cut: The surprisal of the threshold, ``-ln D``.
-        spectrum: ``None`` where P is not known or may not be read.
-        floor: A lower bound on the rare mass.
-        herald: The chance of the source's herald, which scales every singular value.
-        drawn_herald: The same for what is drawn.
-    """
-
-    source: Source
-    drawn: Source
-    cut: float
-    spectrum: Spectrum | None
-    floor: float
     tolerance: float
     band: float | None = None
     degree: int | None = None
     amplify: str = "auto"
     success: float = 0.9
-    herald: float = 1.0
-    drawn_herald: float = 1.0
 
-    def frequencies(self, surprisal: Floats | float) -> Floats:
-        """Where the amplitude filter sees each level."""
-        return frequency(math.sqrt(self.herald) * np.exp(-np.asarray(surprisal) / 2))
 
-    def levels(self, spectrum: Spectrum, angles: Floats, edge: float) -> Levels:
-        weight = spectrum.mass / spectrum.rare_mass(self.cut)
-        return Levels(angles, weight, weight * spectrum.rare(self.cut), edge)
+@dataclass(frozen=True)
+class Target:
+    """The law that accepted shots should follow: that of ``base``, given the event.
 
-    def amplitude_levels(self) -> Levels:
+    Attributes:
+        event: The outcomes that are wanted.
+        base: The event's own source, unless the user gave ``draw_from``.
+        spectrum: The law of the score under ``base``; ``None`` where that is unknown or may not be read.
+        floor: A lower bound on the event's probability.
+    """
+
+    event: Event
+    base: Source
+    spectrum: Spectrum | None
+    floor: float
+
+    @property
+    def known_spectrum(self) -> Spectrum:
         assert self.spectrum is not None
-        return self.levels(
-            self.spectrum, self.frequencies(self.spectrum.surprisal), float(self.frequencies(self.cut))
+        return self.spectrum
+
+    @property
+    def mass(self) -> float:
+        """The event's probability. The spectrum must be known."""
+        return self.known_spectrum.rare_mass(self.event.cut)
+
+    @property
+    def shares(self) -> Floats:
+        """The wanted share of accepted shots at each level of the spectrum."""
+        spectrum = self.known_spectrum
+        return spectrum.mass * spectrum.rare(self.event.cut) / self.mass
+
+
+def known_target(event: Event, base: Source, tolerance: float, min_mass: float | None = None) -> Target:
+    """Make a target whose spectrum is fine enough for the tolerance. Some outcomes must be wanted, and some not."""
+    spectrum, _ = finest(event.spectra(base), lambda _: event.cut, tolerance)
+    event.check_possible(spectrum, base)
+    mass, binning = spectrum.rare_mass(event.cut), spectrum.binning_error(event.cut)
+    if min_mass is not None and min_mass > mass * (1 + TIE + binning):
+        raise InputError(
+            f"min_mass is {min_mass:g}, but the rare mass is only {mass:.6g}. Lower it or leave it out."
         )
+    return Target(event, base, spectrum, min_mass or mass / (1 + binning))
 
-    def amplitude_bands(self) -> Bands:
-        assert self.band is not None
-        edges = (self.cut - TIE, self.cut - math.log1p(self.band))
-        passing, stopping = (float(self.frequencies(edge)) for edge in edges)
-        return Bands(passing, stopping, self.floor)
 
-    def allowance(self, spectrum: Spectrum) -> float:
-        """What is left of the tolerance after binning."""
-        error = spectrum.binning_error(self.cut)
-        if error > 0.9 * self.tolerance and self.degree is None:
+@dataclass(frozen=True)
+class Proposal:
+    """What the circuit draws before it filters.
+
+    Attributes:
+        source: Its sampler is the circuit's first step.
+        mass: The chance of drawing each level of the target's spectrum, where that is known.
+    """
+
+    source: Source
+    mass: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A checked request for a rare-event circuit."""
+
+    target: Target
+    proposal: Proposal
+    settings: Settings
+
+    @classmethod
+    def of(cls, target: Target, settings: Settings) -> Problem:
+        """Make the problem that draws from the target's own base law."""
+        mass = None if target.spectrum is None else target.spectrum.mass
+        return cls(target, Proposal(target.base, mass), settings)
+
+    @property
+    def event(self) -> Event:
+        return self.target.event
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        return self.target.spectrum
+
+    def with_settings(self, **changes: Any) -> Problem:
+        return replace(self, settings=replace(self.settings, **changes))
+
+    def levels(self, angles: Floats, edge: float) -> Levels:
+        """Describe the spectrum to a filter that sees its levels at ``angles``, and the cut at ``edge``."""
+        assert self.proposal.mass is not None
+        return Levels(angles, self.proposal.mass / self.target.mass, self.target.shares, edge)
+
+    def filter_tolerance(self) -> float:
+        """Return the TVD that is left for the filter, once binning the spectrum has taken its share."""
+        tolerance, error = self.settings.tolerance, self.target.known_spectrum.binning_error(self.event.cut)
+        if error > _MOST_BINNING * tolerance and self.settings.degree is None:
             raise LimitError(
                 f"The spectrum of these paths can only be binned to a TVD of {error:.3g}, so the best reachable "
                 f"tolerance is about {1.2 * error:.3g}. Raise the tolerance, shorten the paths or give a band."
             )
-        return self.tolerance - error
+        return tolerance - error
 
-    def amplification(self, acceptance: float | None, floor: float) -> Amplification:
-        """For a preparation whose acceptance is known, or is only known to be at least ``floor``."""
-        if self.amplify == "none":
+    def amplification(self, acceptance: float | None, least: float) -> Amplification:
+        """Choose the amplification for an acceptance that is known, or only known to be at least ``least``."""
+        kind = self.settings.amplify
+        if kind == "none":
             return Amplification()
-        if self.amplify == "fixed-point" or acceptance is None:
-            return Amplification.fixed_point(acceptance * (1 - 1e-9) if acceptance else floor, self.success)
+        if kind == "fixed-point" or acceptance is None:
+            # The margin keeps round-off from putting the true acceptance under the floor.
+            floor = acceptance * (1 - 1e-9) if acceptance else least
+            return Amplification.fixed_point(floor, self.settings.success)
         return Amplification.grover(acceptance)
-
-
-@dataclass(frozen=True)
-class Threshold:
-    """One of ``threshold``, ``rarity`` and ``mass``."""
-
-    name: str
-    value: float
-
-    @classmethod
-    def of(cls, threshold: float | None, rarity: float | None = None, mass: float | None = None) -> Threshold:
-        given = {
-            k: v for k, v in (("threshold", threshold), ("rarity", rarity), ("mass", mass)) if v is not None
-        }
-        if len(given) != 1:
-            raise InputError(
-                f"Give exactly one of threshold, rarity and mass; got {' and '.join(given) or 'none'}."
-            )
-        [(name, value)] = given.items()
-        if name == "threshold" and isinstance(value, int | float) and value >= 1:
-            raise InputError(
-                f"At threshold {value:g} every outcome is rare. A threshold is a probability below 1."
-            )
-        return cls(name, _checks.number(name, value, 0, math.inf if name == "rarity" else 1))
-
-    def cutter(self, source: Source) -> Callable[[Spectrum], float]:
-        """From a spectrum to the surprisal of the threshold."""
-        if self.name != "mass":
-            cut = -math.log(self.value) if self.name == "threshold" else self.value * source.entropy()
-            return lambda _: cut
-        return self._cut_for_mass
-
-    def _cut_for_mass(self, spectrum: Spectrum) -> float:
-        cut = spectrum.cut_for_mass(self.value)
-        if cut is None:
-            last = spectrum.surprisal[np.isfinite(spectrum.surprisal)].max(initial=0.0)
-            raise InputError(
-                f"No outcome is rare at mass {self.value:g}: the least likely outcomes, of probability "
-                f"{from_log(-last)}, already weigh {spectrum.rare_mass(last):.6g}. Raise the mass to at least that."
-            )
-        return cut
-
-
-def require_knowable(*sources: Source) -> None:
-    for source in sources:
-        if not source.knowable:
-            raise InputError(
-                f"This circuit of {source.sampler.num_qubits} qubits is too large to simulate (the limit is "
-                f"{MAX_SIMULATED_QUBITS}, and about two minutes), so its P is not known. Give a threshold, a band "
-                "and min_mass, for a certified filter that needs no P."
-            )
-
-
-def finest(
-    spectra: Iterable[Spectrum], cutter: Callable[[Spectrum], float], tolerance: float
-) -> tuple[Spectrum, float]:
-    """The first spectrum whose binning takes little of the tolerance, or else the last; and its cut."""
-    for spectrum in spectra:
-        cut = cutter(spectrum)
-        if spectrum.rare_mass(cut) == 0:  # coarse bins can hide the whole tail
-            if spectrum.surprisal[-1] + spectrum.reach < cut:
-                break
-        elif spectrum.binning_error(cut) <= tolerance / 25:
-            break
-    return spectrum, cut
-
-
-def path_sums(source: Source, drawn: Source, impossible: float = math.inf) -> PathSums | None:
-    if source.chain_paths is None or drawn.chain_paths is None:
-        return None
-    return PathSums(source.chain_paths, drawn.chain_paths, impossible)
-
-
-def spectra_of(source: Source, drawn: Source) -> Iterable[Spectrum]:
-    """The exact spectrum, or ever finer binned ones."""
-    if (sums := path_sums(source, drawn)) is not None:
-        return sums.spectra()
-    codes, mass = drawn.table
-    return [Spectrum.of(mass if drawn is source else source.probabilities(codes), mass)]
-
-
-def spectrum_of(
-    source: Source, drawn: Source, threshold: Threshold, tolerance: float
-) -> tuple[Spectrum, float]:
-    """The spectrum and the cut, which must leave some outcomes rare and some common."""
-    spectrum, cut = finest(spectra_of(source, drawn), threshold.cutter(source), tolerance)
-    sums = path_sums(source, drawn)
-    likeliest, rarest = spectrum.surprisal[[0, -1]] if sums is None else sums.span
-    rare_mass = spectrum.rare_mass(cut)
-    if rare_mass == 0 and rarest < cut - TIE:
-        raise InputError(
-            f"No outcome is rare at threshold {from_log(-cut)}: the least probability"
-            f"{'' if drawn is source else ' of an outcome that draw_from gives'} is {from_log(-rarest)}. "
-            "Raise the threshold to at least that."
-        )
-    if rare_mass < MIN_RARE_MASS:
-        raise LimitError(f"The rare mass is under the limit of {MIN_RARE_MASS:g}. Raise the threshold.")
-    if drawn is source and spectrum.rare(cut).all():
-        raise InputError(
-            f"Every outcome is rare at threshold {from_log(-cut)}: the greatest probability is "
-            f"{from_log(-likeliest)}. Lower the threshold below that, or sample the source directly."
-        )
-    return spectrum, cut

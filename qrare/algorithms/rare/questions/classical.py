@@ -13,12 +13,13 @@ import numpy as np
 from qrare import _checks
 from qrare._checks import Seed
 from qrare._display import from_log
-from qrare.algorithms.rare.planning.plans import log_learning_draws, reference_for
-from qrare.algorithms.rare.problem.problem import Threshold
+from qrare.algorithms.rare.problem.classical_cost import log_learning_draws
+from qrare.algorithms.rare.problem.improbable import at_threshold, checked_threshold
 from qrare.algorithms.rare.problem.sources import Source
 from qrare.algorithms.running import Runner, as_program
 from qrare.backends.resolve import AER, Backend
-from qrare.backends.results.samples import Samples, Tally, to_samples
+from qrare.backends.results.counts import RawCounts
+from qrare.backends.results.samples import Samples, to_samples
 from qrare.errors import LimitError
 from qrare.models.spectrum import Spectrum
 
@@ -53,7 +54,7 @@ def sample_classically(
     Returns:
         ``Samples`` whose ``queries`` are all the draws spent.
     """
-    threshold = Threshold.of(_checks.number("threshold", threshold, 0)).value
+    threshold = checked_threshold(threshold)
     origin, failure = Source(source, outcome), 1 - _checks.number("confidence", confidence, 0, 1)
     most, cut = _MOST_CIRCUIT_DRAWS if origin.model is None else _MOST_DRAWS, -math.log(threshold)
     shots = None if shots is None else _checks.integer("shots", shots, high=most)
@@ -72,15 +73,19 @@ def sample_classically(
     kept = Counter({code: count for code, count in draw(shots).items() if code not in common})
     reference = None
     if origin.model is not None:
-        reference = reference_for(origin, kept, cut, Spectrum.of(origin.table[1]).rare_mass(cut))
-    samples = to_samples(Tally(shots, kept), origin.names, (1, 0), "classical draws", reference)
+        reference = at_threshold(threshold, origin).reference(
+            kept, origin, Spectrum.of(origin.table[1]).rare_mass(cut)
+        )
+    samples = to_samples(
+        RawCounts(kept, origin.bits, shots), origin.labels, (1, 0), "classical draws", reference
+    )
     return replace(samples, queries=budget + shots)
 
 
 def _drawing(source: Source, runner: Runner) -> Callable[[int], Counter[int]]:
     if source.model is None:
         program = as_program(source.sampler)
-        return lambda draws: runner.run(program, draws).codes
+        return lambda draws: runner.run(program, draws).accepted
     codes, chances = source.table
 
     def draw(draws: int) -> Counter[int]:

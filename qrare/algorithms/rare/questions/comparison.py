@@ -9,16 +9,19 @@ import numpy as np
 
 from qrare import _checks
 from qrare._checks import Seed
-from qrare.algorithms.rare.planning.planner import plan
+from qrare._facade import inner_of
+from qrare.algorithms.rare.methods.assembly import assemble
+from qrare.algorithms.rare.methods.table import most_specialised
+from qrare.algorithms.rare.problem.improbable import at_threshold
+from qrare.algorithms.rare.problem.problem import Problem, Settings, known_target
 from qrare.algorithms.rare.problem.sources import Source
 from qrare.algorithms.rare.questions.estimation import Estimate, measured_mass
-from qrare.algorithms.rare.questions.mass_filter import Question
+from qrare.algorithms.rare.questions.mass_filter import MassFilter
 from qrare.algorithms.running import Runner
 from qrare.backends.program import Program
 from qrare.backends.resolve import AER, Backend
 from qrare.backends.results.samples import binomial_interval
 from qrare.circuits import ProjectedUnitary, fixed_point
-from qrare.circuits.projected import preparation
 from qrare.circuits.registers import blank
 from qrare.errors import MAX_SHOTS, InputError
 
@@ -61,22 +64,24 @@ def compare_tails(
     tolerance = _checks.number("tolerance", tolerance, 0, 1)
     floor = None if min_mass is None else _checks.number("min_mass", min_mass, 0, 1, "(]")
     first = Source(source_a)
-    questions = [Question(source, threshold, band) for source in (first, first.matched(source_b, "source_b"))]
-    for name, question in zip(("source_a", "source_b"), questions):
-        if junk := question.source.sampler.junk_qubits:
+    mass_filters = [
+        MassFilter(source, source, threshold, band) for source in (first, first.matched(source_b, "source_b"))
+    ]
+    for name, mass_filter in zip(("source_a", "source_b"), mass_filters):
+        if junk := mass_filter.source.sampler.junk_qubits:
             raise InputError(
                 f"A SWAP test compares pure states, but {name} leaves junk on {len(junk)} qubits, which hides the "
                 "overlap. Uncompute the junk, or compare samples instead."
             )
     runner, risk = Runner(backend, seed, 4 * first.bits + 2), 1 - confidence
-    share = risk / 4 if any(question.source.model is None for question in questions) else 0.0
+    share = risk / 4 if any(mass_filter.source.model is None for mass_filter in mass_filters) else 0.0
     (a, off_a), (b, off_b) = (
-        _measured_state(question, tolerance, floor, share, runner)
-        if question.source.model is None
-        else _tuned_state(question.source, threshold, tolerance)
-        for question in questions
+        _measured_state(mass_filter, tolerance, floor, share, runner)
+        if mass_filter.source.model is None
+        else _tuned_state(mass_filter.source, threshold, tolerance)
+        for mass_filter in mass_filters
     )
-    codes = runner.run(_swap_test(a, b), shots).codes
+    codes = runner.run(_swap_test(a, b), shots).accepted
     even = sum(n for code, n in codes.items() if (code & code >> first.bits).bit_count() % 2 == 0)
     chances = binomial_interval(even, codes.total(), 1 - risk + 2 * share)
     far, near = (math.acos(math.sqrt(max(0.0, 2 * chance - 1))) for chance in chances)
@@ -88,38 +93,39 @@ def compare_tails(
 
 def _tuned_state(source: Source, threshold: float, tolerance: float) -> tuple[ProjectedUnitary, float]:
     """The preparation, and the angle between its state and the exact rare state."""
-    method = "amplitude" if source.chain_paths is None else "surprisal"
-    found = plan(source.model, threshold=threshold, tolerance=tolerance, method=method)
-    design, cut = found._design, found._design.problem.cut
-    spectrum = design.spectrum
-    assert spectrum is not None
-    response = design.responses(spectrum.surprisal)[-1]
+    settings = Settings(tolerance)
+    problem = Problem.of(known_target(at_threshold(threshold, source), source, tolerance), settings)
+    design = most_specialised(problem).design(problem)
+    spectrum, cut = design.problem.target.known_spectrum, problem.event.cut
+    response = design.responses(spectrum.score)[-1]
     overlap = (
         (spectrum.mass * spectrum.rare(cut))
         @ response
         / np.sqrt(spectrum.rare_mass(cut) * (spectrum.mass @ response**2))
     )
     angle = math.acos(min(1.0, abs(overlap))) + math.sqrt(spectrum.binning_error(cut))
-    return preparation(found._circuit, found.outcome_qubits, found.herald_qubits), angle
+    return assemble(design)[0], angle
 
 
 def _measured_state(
-    question: Question, tolerance: float, floor: float | None, risk: float, runner: Runner
+    mass_filter: MassFilter, tolerance: float, floor: float | None, risk: float, runner: Runner
 ) -> tuple[ProjectedUnitary, float]:
     """The same with a bound on the angle, by Kantorovich's inequality for the ripple."""
-    floor = floor or _least_mass(question, risk / 2, runner)
-    band = question.bounded_band(tolerance * floor, runner, risk / 2)
-    sieve = question.sieve(band, math.sqrt(tolerance) / 3, math.sqrt(tolerance) * floor)
-    ripple = (math.sqrt(sieve.low) + math.sqrt(sieve.high)) ** 2 / (4 * math.sqrt(sieve.low * sieve.high))
-    stray = (band.mass * sieve.high + sieve.leak) / (floor * sieve.low)
-    return fixed_point(sieve.state, min_mass=floor * sieve.low, success=0.8), math.acos(
+    floor = floor or _least_mass(mass_filter, risk / 2, runner)
+    band = mass_filter.bounded_band(tolerance * floor, runner, risk / 2)
+    filtered = mass_filter.filtered(band, math.sqrt(tolerance) / 3, math.sqrt(tolerance) * floor)
+    ripple = (math.sqrt(filtered.low) + math.sqrt(filtered.high)) ** 2 / (
+        4 * math.sqrt(filtered.low * filtered.high)
+    )
+    stray = (band.mass * filtered.high + filtered.leak) / (floor * filtered.low)
+    return fixed_point(filtered.state, min_mass=floor * filtered.low, success=0.8), math.acos(
         (ripple + stray) ** -0.5
     )
 
 
-def _least_mass(question: Question, risk: float, runner: Runner) -> float:
+def _least_mass(mass_filter: MassFilter, risk: float, runner: Runner) -> float:
     for precision in _SEARCHED_PRECISIONS:
-        _, (low, high) = measured_mass(question, precision, risk / len(_SEARCHED_PRECISIONS), runner)
+        _, (low, high) = measured_mass(mass_filter, precision, risk / len(_SEARCHED_PRECISIONS), runner)
         if low >= precision:
             return low
         if high - low > 2 * precision:
@@ -132,8 +138,8 @@ def _least_mass(question: Question, risk: float, runner: Runner) -> float:
 def _swap_test(a: ProjectedUnitary, b: ProjectedUnitary) -> Program:
     """In the Bell basis, with no further qubit: the test passes if the pairs that read 11 are even in number."""
     circuit, shift = blank(a=a.num_qubits, b=b.num_qubits), a.num_qubits
-    circuit.compose(a._circuit, range(shift), inplace=True)
-    circuit.compose(b._circuit, range(shift, circuit.num_qubits), inplace=True)
+    circuit.compose(inner_of(a), range(shift), inplace=True)
+    circuit.compose(inner_of(b), range(shift, circuit.num_qubits), inplace=True)
     twins = [shift + qubit for qubit in b.outcome_qubits]
     circuit.cx(a.outcome_qubits, twins)
     circuit.h(a.outcome_qubits)

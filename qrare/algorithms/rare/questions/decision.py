@@ -12,8 +12,9 @@ from scipy.stats import binom
 from qrare import _checks
 from qrare._checks import Seed
 from qrare._display import Printable, View
+from qrare._facade import inner_of
 from qrare.algorithms.rare.questions.estimation import spending
-from qrare.algorithms.rare.questions.mass_filter import DEFAULT_BAND, Band, Question
+from qrare.algorithms.rare.questions.mass_filter import DEFAULT_BAND, Band, MassFilter, sources_of
 from qrare.algorithms.running import Runner
 from qrare.backends.program import Program
 from qrare.backends.resolve import AER, Backend
@@ -100,23 +101,23 @@ def decide(
             f"at_least ({at_least:g}) must be above at_most ({at_most:g}): the gap is what is decided."
         )
     confidence = _checks.number("confidence", confidence, 0, 1)
-    question, gap = (
-        Question(source, threshold, band, draw_from, outcome, herald_probability),
+    mass_filter, gap = (
+        MassFilter(*sources_of(source, outcome, draw_from, herald_probability), threshold, band),
         at_least - at_most,
     )
-    runner = Runner(backend, seed, 2 * question.source.bits + 2)
-    known = question.known_band(gap / 50) if band is None else None
-    edges = known or Band(question.cut, question.band or DEFAULT_BAND, 0.0)
-    sieve = question.sieve(edges, gap / at_least / 12, at_least)
-    most, least = (at_most + edges.mass) * sieve.high + sieve.leak, at_least * sieve.low
-    votes = list(_votes(sieve.state, most, least, 1 - confidence))
+    runner = Runner(backend, seed, 2 * mass_filter.source.bits + 2)
+    known = mass_filter.known_band(gap / 50) if band is None else None
+    edges = known or Band(mass_filter.event.cut, mass_filter.band or DEFAULT_BAND, 0.0)
+    filtered = mass_filter.filtered(edges, gap / at_least / 12, at_least)
+    most, least = (at_most + edges.mass) * filtered.high + filtered.leak, at_least * filtered.low
+    votes = list(_votes(filtered.state, most, least, 1 - confidence))
     if not votes:
         raise LimitError(
             f"Telling a mass of {at_least:g} from {at_most:g} takes too long a circuit. Widen the gap."
         )
     vote = min(votes, key=lambda option: option.calls * option.shots)
     first, *rest = vote.block.herald_qubits
-    zeros = runner.run(Program(vote.block._circuit, outcome=[first], herald=rest), vote.shots).codes[0]
+    zeros = runner.run(Program(inner_of(vote.block), outcome=[first], herald=rest), vote.shots).accepted[0]
     return Decision(
         (zeros > vote.bar) == vote.says, confidence, 0.0 if known else edges.width, *runner.spent()
     )

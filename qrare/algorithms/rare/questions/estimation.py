@@ -10,7 +10,7 @@ from typing import Any
 from qrare import _checks
 from qrare._checks import Seed
 from qrare._display import Printable, View
-from qrare.algorithms.rare.questions.mass_filter import Question
+from qrare.algorithms.rare.questions.mass_filter import MassFilter, sources_of
 from qrare.algorithms.running import Interval, Runner
 from qrare.backends.resolve import AER, Backend
 from qrare.errors import QrareWarning
@@ -81,9 +81,9 @@ def estimate_mass(
     """
     precision = _checks.number("precision", precision, 1e-9, 1)
     confidence = _checks.number("confidence", confidence, 0, 1)
-    question = Question(source, threshold, band, draw_from, outcome, herald_probability)
-    runner = Runner(backend, seed, 2 * question.source.bits + 1)
-    value, (low, high) = measured_mass(question, precision, 1 - confidence, runner)
+    mass_filter = MassFilter(*sources_of(source, outcome, draw_from, herald_probability), threshold, band)
+    runner = Runner(backend, seed, 2 * mass_filter.source.bits + 1)
+    value, (low, high) = measured_mass(mass_filter, precision, 1 - confidence, runner)
     if high - low > 2 * precision:
         warnings.warn(
             f"The interval is {high - low:.3g} wide, because about that much mass lies at or near the threshold. "
@@ -95,19 +95,19 @@ def estimate_mass(
 
 
 def measured_mass(
-    question: Question, precision: float, risk: float, runner: Runner
+    mass_filter: MassFilter, precision: float, risk: float, runner: Runner
 ) -> tuple[float, Interval]:
     """Ripple, leak and band together take at most about two thirds of the interval's width."""
-    band = question.bounded_band(precision / 4, runner, risk / 3)
-    sieve = question.sieve(band, precision / 5, 1.0)
+    band = mass_filter.bounded_band(precision / 4, runner, risk / 3)
+    filtered = mass_filter.filtered(band, precision / 5, 1.0)
 
     def bracket(low: float, high: float) -> Interval:
-        return max(0.0, (low - sieve.leak) / sieve.high - band.mass), min(1.0, high / sieve.low)
+        return max(0.0, (low - filtered.leak) / filtered.high - band.mass), min(1.0, high / filtered.low)
 
     def enough(low: float, high: float) -> bool:
         least, most = bracket(low, high)
-        return most - least <= 2 * precision or high - low < precision * sieve.low / 4
+        return most - least <= 2 * precision or high - low < precision * filtered.low / 4
 
-    accepted = runner.acceptance(sieve.state, 2 * risk / 3, enough)
+    accepted = runner.acceptance(filtered.state, 2 * risk / 3, enough)
     least, most = bracket(*accepted)
-    return min(max(sum(accepted) / (sieve.low + sieve.high), least), most), (least, most)
+    return min(max(sum(accepted) / (filtered.low + filtered.high), least), most), (least, most)

@@ -44,7 +44,7 @@ def best_place(
     loss = np.zeros((graph.size, graph.size))
     for a, b in graph.edges:
         loss[a, b] = loss[b, a] = device.coupler_loss[graph.qubits[a], graph.qubits[b]]
-    readout = np.array([device.loss("measure", (qubit,)) for qubit in graph.qubits])
+    readout = np.array([device.gate_log_infidelity("measure", (qubit,)) for qubit in graph.qubits])
     options = np.array(places, int)
     read = [index[node] for qubit in measured if (node := routed.final[qubit]) in index]
     counts = np.array([float(count) for count in traffic.values()])

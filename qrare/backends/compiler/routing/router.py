@@ -25,7 +25,8 @@ from qrare.backends.compiler.routing.beam import (
     Tuning,
     search,
 )
-from qrare.backends.compiler.tree import Node, Op, Piece, inverted
+from qrare.backends.compiler.tree import Node, Piece
+from qrare.circuits.steps import Step, inverted
 
 
 @dataclass(eq=False)
@@ -52,7 +53,7 @@ class _Edge:
 class Routed:
     """Operations on the nodes of a graph, and the node of each qubit at the start and at the end."""
 
-    placed: dict[Piece, list[Op]]
+    placed: dict[Piece, list[Step]]
     initial: list[int]
     final: list[int]
 
@@ -129,7 +130,7 @@ class Router:
         for station in frontier:
             if station.centre is not None:
                 layout = self._layout(station)
-                placed[station.centre] = [_on(op, layout) for op in station.centre.ops]
+                placed[station.centre] = [op.relabelled(layout) for op in station.centre.steps]
         return Routed(placed, self._layout(self._first), self._layout(self._last))
 
     def _branch(self, edge: _Edge, origin: _Station, kept_empty: Sequence[int], width: int) -> None:
@@ -173,11 +174,11 @@ class Router:
                 edge.other(origin).tokens = list(tokens)
                 self._moves[edge] = origin, swaps
 
-    def _emit(self, edge: _Edge) -> list[Op]:
+    def _emit(self, edge: _Edge) -> list[Step]:
         origin, moves = self._moves[edge]
-        ops = edge.piece.ops if origin is edge.start else inverted(edge.piece.ops)
+        ops = edge.piece.steps if origin is edge.start else inverted(edge.piece.steps)
         layout = self._layout(origin)
-        out: list[Op] = []
+        out: list[Step] = []
         holder = {node: qubit for qubit, node in enumerate(layout)}
         waiting = list(reversed(moves))
 
@@ -191,13 +192,13 @@ class Router:
                 _, _, a, b = waiting.pop()
                 a, b = (a, b) if a in holder else (b, a)
                 links = [(a, b), (b, a), (a, b)][: 2 + (b in holder)]
-                out.extend(Op("cx", link, None, part) for link in links)
+                out.extend(Step("cx", link, None, part) for link in links)
                 exchange(a, b)
 
         demand = 0
         for op in ops:
             if len(op.qubits) == 1:
-                out.append(_on(op, layout))
+                out.append(op.relabelled(layout))
                 continue
             swap_before(demand, op.part)
             if waiting and waiting[-1][:2] == (demand, FUSE):
@@ -208,27 +209,23 @@ class Router:
             elif waiting and waiting[-1][:2] == (demand, BRIDGE):
                 middle = waiting.pop().a
                 a, b = (layout[qubit] for qubit in op.qubits)
-                out += [Op("cx", (a, middle), None, op.part), op._replace(qubits=(middle, b))] * 2
+                out += [Step("cx", (a, middle), None, op.part), op._replace(qubits=(middle, b))] * 2
                 if middle not in holder:
                     out.pop()
             else:
-                out.append(_on(op, layout))
+                out.append(op.relabelled(layout))
             demand += 1
         centre = edge.other(origin).centre
-        swap_before(demand, centre.ops[0].part if centre else "")
+        swap_before(demand, centre.steps[0].part if centre else "")
         return out if origin is edge.start else inverted(out)
 
 
-def _on(op: Op, layout: Sequence[int]) -> Op:
-    return Op(op.name, tuple([layout[qubit] for qubit in op.qubits]), op.angle, op.part)
-
-
-def _gate_and_swap(op: Op, a: int, b: int) -> list[Op]:
+def _gate_and_swap(op: Step, a: int, b: int) -> list[Step]:
     """A CX or CZ from node ``a`` to node ``b`` and then a swap, in two CX."""
-    links = [Op("cx", (b, a), None, op.part), Op("cx", (a, b), None, op.part)]
+    links = [Step("cx", (b, a), None, op.part), Step("cx", (a, b), None, op.part)]
     if op.name == "cx":
         return links
-    return [Op("ry", (b,), np.pi / 2, op.part), *links, Op("ry", (a,), -np.pi / 2, op.part)]
+    return [Step("ry", (b,), np.pi / 2, op.part), *links, Step("ry", (a,), -np.pi / 2, op.part)]
 
 
 def _gathering(station: _Station, weight: float) -> list[Demand]:

@@ -9,7 +9,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Statevector
 
 import qrare
-from qrare.backends.simulators import aer
+from qrare.backends.simulators import statevector
 from qrare.circuits import prepare
 from qrare.circuits.gate import Part
 
@@ -21,7 +21,9 @@ GATES = [
 def assert_right_on_aer(middle):
     width = middle.num_qubits
     circuit = random_sampler(1, width).compose(middle).compose(random_sampler(2, width))
-    found = aer.exact_probabilities(qrare.Program(circuit, outcome=range(width))._circuit, range(width))
+    found = statevector.exact_probabilities(
+        qrare.Program(circuit, outcome=range(width)).circuit(measure=False), range(width)
+    )
     assert found == pytest.approx(Statevector(circuit).probabilities(), abs=1e-12)
 
 

@@ -20,7 +20,7 @@ from qiskit import QuantumCircuit
 
 import qrare
 from qrare.algorithms.rare.problem.sources import Source
-from qrare.backends.simulators import aer
+from qrare.backends.simulators import statevector
 from qrare.errors import InputError, LimitError
 
 
@@ -42,7 +42,8 @@ def test_gates_match_the_prediction_and_the_rare_law(name, amplify):
     assert found == pytest.approx(plan.predict().tvd, abs=1e-9)
     assert found <= 0.05
     assert_matches_prediction(
-        plan, aer.exact_probabilities(plan._circuit, plan.outcome_qubits, plan.herald_qubits)
+        plan,
+        statevector.exact_probabilities(plan.circuit(measure=False), plan.outcome_qubits, plan.herald_qubits),
     )
     assert plan.predict().success >= 0.9 or amplify != "fixed-point"
 
@@ -70,7 +71,9 @@ def test_certified_bound_holds_on_circuits_that_the_planner_never_reads(seed, mo
     plan = qrare.plan(
         circuit, outcome=[0, 1, 3], threshold=threshold, band=band, min_mass=mass / 2, black_box=True
     )
-    joint = aer.exact_probabilities(plan._circuit, plan.outcome_qubits, plan.herald_qubits)
+    joint = statevector.exact_probabilities(
+        plan.circuit(measure=False), plan.outcome_qubits, plan.herald_qubits
+    )
     success, found = accepted(plan, joint)
     assert (plan.predict().tvd, plan.predict().success, plan.predict().probabilities) == (None, None, None)
     assert tvd(found, rare_law(law, threshold)) <= plan.predict().tvd_bound + zeta <= 0.05 + zeta
@@ -124,7 +127,9 @@ def test_a_heralded_program_is_a_source():
     with pytest.raises(InputError, match="herald_probability"):
         qrare.plan(program, **blind)
     plan = qrare.plan(program, herald_probability=success, **blind)
-    joint = aer.exact_probabilities(plan._circuit, plan.outcome_qubits, plan.herald_qubits)
+    joint = statevector.exact_probabilities(
+        plan.circuit(measure=False), plan.outcome_qubits, plan.herald_qubits
+    )
     assert tvd(accepted(plan, joint)[1], rare_law(law, threshold)) <= 0.05
 
 

@@ -5,7 +5,7 @@ import pytest
 from oracles import accepted, assert_matches_prediction, largest_difference, rare_law, threshold_in_gap, tvd
 
 import qrare
-from qrare.backends.simulators import aer
+from qrare.backends.simulators import statevector
 from qrare.circuits import markov_sampler
 from qrare.errors import InputError
 
@@ -28,7 +28,9 @@ def test_rare_words_follow_the_forward_algorithm(transitions, start):
     assert largest_difference(paths.probabilities(), law) < 1e-12
     threshold = threshold_in_gap(law)
     plan = qrare.plan(paths, threshold=threshold, method="amplitude")
-    joint = aer.exact_probabilities(plan._circuit, plan.outcome_qubits, plan.herald_qubits)
+    joint = statevector.exact_probabilities(
+        plan.circuit(measure=False), plan.outcome_qubits, plan.herald_qubits
+    )
     assert_matches_prediction(plan, joint)
     assert tvd(accepted(plan)[1], rare_law(law, threshold)) <= 0.05
 

@@ -6,7 +6,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
 from qrare.backends.compiler.conjunction import Shape, fold
-from qrare.circuits.parity import append_steps
+from qrare.circuits.steps import append_steps
 
 
 def classical(steps, bits):

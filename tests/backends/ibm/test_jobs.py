@@ -8,6 +8,7 @@ from standin import TOKEN
 
 import qrare
 from qrare.backends.ibm import records
+from qrare.backends.ibm.tracker import Tracker
 from qrare.errors import BackendError, InputError, LimitError, QrareWarning
 
 QUICK = {"poll_interval": 0.02}
@@ -168,7 +169,7 @@ def test_an_interrupted_run_is_taken_up_again(ibm, plan, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt, match="qrare fetch"):
-        patch.setattr(qrare.Job, "_fetch", interrupt)
+        patch.setattr(Tracker, "_fetch", interrupt)
         plan.run("ibm_fez")
     ibm.finish()
     with pytest.warns(QrareWarning, match="same request"):

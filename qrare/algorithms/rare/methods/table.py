@@ -1,0 +1,35 @@
+"""Every method, by name."""
+
+from __future__ import annotations
+
+from qrare.algorithms.rare.methods.amplitude import AmplitudeMethod
+from qrare.algorithms.rare.methods.cascade import CascadeMethod
+from qrare.algorithms.rare.methods.method import Method
+from qrare.algorithms.rare.methods.paper import PaperMethod
+from qrare.algorithms.rare.methods.surprisal import SurprisalMethod
+from qrare.algorithms.rare.problem.problem import Problem
+
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        AmplitudeMethod(),
+        CascadeMethod(),
+        SurprisalMethod(),
+        PaperMethod(),
+    )
+}
+"""From the most general to the most specialised. Where a specialised one applies, it is usually cheaper."""
+
+
+def competing(problem: Problem, one_filter: bool = False) -> list[Method]:
+    """List the methods that ``method="auto"`` tries, or only those with one filter.
+
+    A degree means something else to each method, so a fixed degree goes to the most general one.
+    """
+    found = [m for m in METHODS.values() if m.competes(problem) and (m.one_filter or not one_filter)]
+    return found if problem.settings.degree is None else found[:1]
+
+
+def most_specialised(problem: Problem) -> Method:
+    """Return the method with one filter that is likely to be cheapest, without designing any."""
+    return competing(problem, one_filter=True)[-1]

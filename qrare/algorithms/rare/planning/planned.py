@@ -1,0 +1,110 @@
+"""The inside of a plan: a design's circuit, with what is known of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+from qrare.algorithms.rare.methods.assembly import assemble
+from qrare.algorithms.rare.methods.design import TINY, Design, Stage
+from qrare.algorithms.rare.planning.prediction import Prediction, predict
+from qrare.algorithms.rare.problem.classical_cost import PAPER_FAILURE, log_learning_draws
+from qrare.backends.compiler import pipeline
+from qrare.backends.executable import Executable
+from qrare.backends.results.samples import Reference
+from qrare.circuits import SamplerCircuit
+from qrare.errors import LimitError
+from qrare.qsp.amplification import Amplification
+from qrare.qsp.kaiser import KaiserFilter
+
+_RECORDED_BITS = 16  # a job record holds P of every outcome only up to this width
+
+
+class PlannedCircuit(Executable):
+    """The circuit of a design. ``Plan`` is its public facade.
+
+    Attributes:
+        design: What it was built from.
+        parts: Each block on the way to the circuit, by name.
+        alternatives: If ``method="auto"`` chose it, the costs of each method that was tried.
+        for_device: If it was planned for a device's noise, the device and the modelled TVD.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        state, self.parts = assemble(design)
+        super().__init__(state.circuit(), state.outcome_qubits, state.herald_qubits)
+        self.labels, self.predicted_success = design.problem.event.source.labels, design.success
+        self.alternatives: dict[str, dict[str, Any]] = {}
+        self.for_device: dict[str, Any] | None = None
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        return predict(self.design)
+
+    @property
+    def stages(self) -> tuple[tuple[int, int], ...]:
+        """The degree of each filter, and the calls that amplify it."""
+        return tuple((stage.filter.degree, stage.amplification.calls) for stage in self.design.stages)
+
+    @property
+    def degree(self) -> int:
+        return max(degree for degree, _ in self.stages)
+
+    @cached_property
+    def two_qubit_gates(self) -> int | None:
+        """The all-to-all CX count of one shot, or ``None`` if the circuit's blocks are too large to count."""
+        try:
+            return pipeline.two_qubit_gates(self.circuit)
+        except LimitError:
+            return None
+
+    def costs(self) -> dict[str, Any]:
+        """Return the costs for each accepted shot or, where the acceptance is not known, for each shot."""
+        share, gates = max(self.success or 1.0, TINY), self.two_qubit_gates
+        return {
+            "degree": self.degree,
+            "queries": self.calls[0] / share,
+            "signal_calls": self.calls[1] / share,
+            "two_qubit_gates": None if gates is None else gates / share,
+        }
+
+    def classical_costs(self) -> dict[str, Any]:
+        """Return the draws for each sample if P can be evaluated, and the log of those needed first if not."""
+        event, mass = self.design.problem.event, self.prediction.rare_mass
+        learning = log_learning_draws(event.cut, event.source.log_size, PAPER_FAILURE)
+        return {"draws_per_sample": mass and 1 / mass, "log_draws_to_learn": learning}
+
+    def as_sampler(self) -> SamplerCircuit:
+        sampler, drawn = super().as_sampler(), self.parts.get("draw_from", self.parts["sampler"])
+        assert isinstance(drawn, SamplerCircuit)
+        if not drawn.junk_qubits and len(self.stages) == 1:  # the other qubits end at zero
+            sampler.junk_qubits = ()
+        return sampler
+
+    def with_degree(self, degree: int) -> Executable:
+        any_filter = KaiserFilter(degree, cutoff=1.0, beta=0.0)  # only its gates are counted
+        return PlannedCircuit(self.design.with_stages([Stage(any_filter, Amplification())]))
+
+    def reference(self, codes: Iterable[int] | None) -> Reference | None:
+        target, bits = self.design.problem.target, len(self.outcome)
+        if target.spectrum is None or (codes is None and bits > _RECORDED_BITS):
+            return None
+        return target.event.reference(range(1 << bits) if codes is None else codes, target.base, target.mass)
+
+    def summary(self) -> dict[str, Any]:
+        figures = ("rare_mass", "rare_outcomes", "success", "tvd", "tvd_bound", "zeta")
+        return {
+            **self.design.problem.event.describe(),
+            "method": self.design.method,
+            "filter": "tuned" if self.design.bound is None else "certified",
+            "degree": self.degree,
+            "stages": [list(stage) for stage in self.stages],
+            "amplify": self.design.stages[-1].amplification.kind,
+            **super().summary(),
+            **{name: getattr(self.prediction, name) for name in figures},
+            "alternatives": self.alternatives,
+            "for_device": self.for_device,
+            "classical": self.classical_costs(),
+        }

@@ -1,0 +1,142 @@
+"""The inside of a program: its circuit, what is measured, and its compiled forms."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.circuit import Parameter
+
+from qrare import _checks
+from qrare._progress import step
+from qrare._qiskit_internals import set_layout
+from qrare.backends.compiler import tape
+from qrare.backends.compiler.device import Device
+from qrare.backends.compiler.pipeline import Compiled, compile_circuit
+from qrare.backends.costs import resources
+from qrare.backends.results.counts import HERALD, OUTCOME, RawCounts
+from qrare.backends.results.labels import INTEGERS, Labels
+from qrare.backends.results.samples import Reference, Samples, to_samples
+from qrare.circuits.alternation import part_uses
+from qrare.circuits.foreign import unitary_part
+from qrare.circuits.gate import Part
+from qrare.circuits.sampler import SamplerCircuit, outcome_and_herald
+
+_KEPT_COMPILATIONS = 4  # enough to compare a few devices, without holding every large circuit
+
+
+class Executable:
+    """A unitary circuit with its outcome and herald qubits. This is what executors run.
+
+    ``Program`` is its public facade. An algorithm that knows more about its circuit subclasses this,
+    and overrides ``reference``, ``summary``, ``with_degree`` or ``as_sampler``.
+
+    Attributes:
+        circuit: The gates, with no measurement. It must not be changed.
+        outcome: The qubits that hold the outcome, least significant first.
+        herald: The qubits that must read zero for a shot to be accepted.
+        labels: How outcomes are named.
+        predicted_success: The predicted chance that a shot is accepted, where it is known.
+        template: Returns the same circuit with Qiskit parameters, and their values here. If it is
+            set, compiling reuses the template's routing and only puts the values in.
+    """
+
+    def __init__(self, circuit: QuantumCircuit, outcome: Iterable[int], herald: Iterable[int] = ()) -> None:
+        self.circuit = unitary_part(circuit)
+        self.outcome, self.herald = outcome_and_herald(self.num_qubits, outcome, herald)
+        self.labels: Labels = INTEGERS
+        self.predicted_success: float | None = None
+        self.template: Callable[[], tuple[Executable, Mapping[Parameter, float]]] | None = None
+        self._compilations: dict[tuple[Device | None, int], Compiled] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_compilations": {}}
+
+    @property
+    def num_qubits(self) -> int:
+        return int(self.circuit.num_qubits)
+
+    @property
+    def success(self) -> float | None:
+        return self.predicted_success if self.herald else 1.0
+
+    @property
+    def measured(self) -> tuple[int, ...]:
+        """The measured qubits, in the order of the bits of ``RawCounts``."""
+        return self.outcome + self.herald
+
+    @cached_property
+    def calls(self) -> tuple[int, int]:
+        """The queries and the signal calls of one shot."""
+        uses = part_uses(self.circuit)
+        return uses[Part.QUERY], uses[Part.SIGNAL]
+
+    def reference(self, codes: Iterable[int] | None) -> Reference | None:
+        """Return what is known of these outcomes or, for ``None``, of all outcomes if they are few."""
+        return None
+
+    def summary(self) -> dict[str, Any]:
+        """Describe the program as JSON data."""
+        return {"qubits": self.num_qubits, "queries": self.calls[0], "signal_calls": self.calls[1]}
+
+    def with_degree(self, degree: int) -> Executable | None:
+        """Return a circuit with the gates of one filter of this degree, if this circuit has a filter."""
+        return None
+
+    def as_sampler(self) -> SamplerCircuit:
+        """Return the circuit as the source of another algorithm."""
+        return SamplerCircuit(self.circuit, outcome=self.outcome, herald=self.herald)
+
+    def compiled(self, device: Device | None, seed: int = 0) -> Compiled:
+        """Compile for a device, or for all-to-all CX. Recent results are kept."""
+        if self.template is not None:
+            template, values = self.template()
+            return template.compiled(device, seed).bound(values)
+        key = (device, _checks.integer("seed", seed, low=0))
+        if key not in self._compilations:
+            if len(self._compilations) >= _KEPT_COMPILATIONS:
+                del self._compilations[next(iter(self._compilations))]
+            self._compilations[key] = compile_circuit(self.circuit, self.measured, *key)
+        return self._compilations[key]
+
+    def resources(self, device: Device | None, seed: int = 0) -> resources.Resources:
+        """Count one shot of the compiled circuit."""
+        return resources.count(self.compiled(device, seed), self.measured, self.calls, self.success)
+
+    def unrolled(self, device: Device | None, seed: int = 0) -> QuantumCircuit:
+        """Return the compiled circuit with every gate written out, and with its measurements."""
+        compiled = self.compiled(device, seed)
+        with step("Solving phases and unrolling"):
+            circuit = tape.unroll(compiled.tape, QuantumCircuit(compiled.width))
+        if device is not None:
+            set_layout(circuit, compiled.layout(circuit, self.num_qubits))
+        return self.add_measurements(circuit, compiled.final)
+
+    def add_measurements(self, circuit: QuantumCircuit, places: Sequence[int]) -> QuantumCircuit:
+        """Measure the outcome and the herald of a circuit in which our qubit ``q`` ends at ``places[q]``."""
+        for name, qubits in ((OUTCOME, self.outcome), (HERALD, self.herald)):
+            if qubits:
+                circuit.add_register(register := ClassicalRegister(len(qubits), name))
+                circuit.measure([places[qubit] for qubit in qubits], register)
+        return circuit
+
+    def samples(self, raw: RawCounts, backend: str | None) -> Samples:
+        """Post-select and label the counts of a run."""
+        return to_samples(raw, self.labels, self.calls, backend, self.reference(raw.accepted))
+
+    def digest(self) -> str:
+        """Hash what the program does. The hash is of the all-to-all circuit, which no calibration changes."""
+        compiled = self.compiled(None).tape
+        digest = hashlib.sha256(json.dumps([self.labels, self.outcome, self.herald]).encode())
+        angles = [loop.angles() for loop in tape.loops(compiled)]
+        for run, times in tape.runs(compiled):
+            digest.update(repr([times, *((gate.name, gate.qubits) for gate in run)]).encode())
+            angles.append(np.array([a for gate in run if gate.slot is None for a in gate.gate.params], float))
+        for values in angles:
+            digest.update((np.round(values, 9) + 0.0).tobytes())  # adding zero turns -0.0 into 0.0
+        return digest.hexdigest()

@@ -1,0 +1,28 @@
+"""The executor for IBM's devices."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from qrare.backends.executor import Executor, Request, is_instance
+from qrare.backends.ibm import submission
+from qrare.backends.results.counts import RawCounts
+
+
+class IBMExecutor(Executor):
+    """Submits each request as a recorded job, and waits for its result."""
+
+    remote = True
+
+    @classmethod
+    def handles(cls, backend: Any) -> bool:
+        return is_instance(backend, "qiskit_ibm_runtime", "IBMBackend")
+
+    def run(self, requests: Sequence[Request], rng: np.random.Generator) -> list[RawCounts]:
+        trackers = [submission.submit(request, self, waiting=True) for request in requests]
+        for tracker in trackers:
+            tracker.wait(None)
+        return [tracker.record.raw_counts() for tracker in trackers]

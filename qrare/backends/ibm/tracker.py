@@ -1,0 +1,163 @@
+"""Follow a submitted job to its result, from any process."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from qrare._progress import step
+from qrare.backends.ibm import records
+from qrare.backends.ibm.client import LinkError, Service
+from qrare.backends.ibm.records import CANCELLED, DONE, ERROR, FINAL, UNCONFIRMED, UNSENT, ProviderJob, Record
+from qrare.backends.options import Options
+from qrare.backends.results.counts import read_sampler_result
+from qrare.errors import BackendError, JobTimeoutError, QrareWarning
+
+_PREFERRED = (DONE, "RUNNING", "QUEUED", "INITIALIZING", ERROR, CANCELLED)
+_LONGEST_OUTAGE = 3600.0
+
+
+class Tracker:
+    """Keeps a job's record in step with IBM. ``Job`` is its public facade.
+
+    Attributes:
+        record: As last read or saved.
+        options: Those that the job was submitted with.
+        service: The connection to IBM.
+        handles: The client's object for each part that has been found, by tag.
+    """
+
+    def __init__(self, record: Record, service: Service | None = None) -> None:
+        self.id = record.id
+        self.record, self.options = record, Options(**record.options)
+        self.service = service or Service(self.options, record.instance)
+        self.handles: dict[str, Any] = {}
+
+    def status(self) -> str:
+        """Ask IBM for the status of each open part, and return that of the whole."""
+        with self._updating(self.options.network_timeout) as parts:
+            for part in parts:
+                self._refresh(part)
+        return self.record.status
+
+    def cancel(self) -> None:
+        """Cancel whatever has not ended. Results that exist can still be fetched."""
+        with self._updating(self.options.network_timeout) as parts:
+            for part in parts:
+                self.reconcile(part)
+                if part.tag in self.handles and part.status not in FINAL:
+                    self.service.cancel(self.handles[part.tag])
+                    self._refresh(part)
+                elif part.status == UNSENT:
+                    part.status = CANCELLED
+            self.record.settled = self.record.settled or time.time()
+
+    def wait(self, timeout: float | None) -> None:
+        """Poll until every result is fetched and saved, or the time runs out."""
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        reached, usual = time.monotonic(), self.service.patience
+
+        def patience() -> float:
+            return min(usual(), max(deadline - time.monotonic(), 0.01)) if timeout else usual()
+
+        self.service.patience = patience
+        try:
+            with step(f"Waiting for {self.id} on {self.record.backend}"):
+                while True:
+                    try:
+                        if self._fetch(patience()):
+                            break
+                        reached, state = time.monotonic(), f"It is {self.record.status}."
+                    except LinkError as error:
+                        if error.status in (400, 403, 404) or time.monotonic() - reached > _LONGEST_OUTAGE:
+                            raise BackendError(
+                                f"{error} The job is kept: `qrare fetch {self.id}` tries again."
+                            ) from None
+                        state = str(error)
+                    time.sleep(max(0.0, min(self.options.poll_interval, deadline - time.monotonic())))
+                    if time.monotonic() >= deadline:
+                        raise JobTimeoutError(
+                            f"No result for {self.id} within {timeout:g} s. {state} The job goes on: "
+                            f"`qrare fetch {self.id}` waits again."
+                        )
+        except KeyboardInterrupt as stop:
+            stop.add_note(
+                f"Job {self.id} goes on. `qrare fetch {self.id}` waits again, and `qrare cancel` ends it."
+            )
+            raise
+        finally:
+            self.service.patience = usual
+        self._report_missing()
+
+    def _fetch(self, patience: float) -> bool:
+        """Keep every result that is ready, and say whether there is nothing left to wait for."""
+        with self._updating(patience) as parts:
+            for part in parts:
+                self._refresh(part)
+                if part.status == DONE:
+                    result = self.service.call("fetching the result", self.handles[part.tag].result)
+                    part.keep(read_sampler_result(result, self.record.outcome_bits, self.record.herald_bits))
+                    self.record.save()
+        return all(part.closed or part.status in (UNSENT, UNCONFIRMED) for part in self.record.parts)
+
+    def _report_missing(self) -> None:
+        missing = [part for part in self.record.parts if part.counts is None]
+        if not missing:
+            return
+        cause = {
+            ERROR: f"failed: {missing[0].reason or 'IBM gave no reason'}",
+            CANCELLED: "was cancelled",
+        }.get(missing[0].status, "never reached IBM. Repeat the same submission to send it")
+        if len(missing) == len(self.record.parts):
+            raise BackendError(f"Job {self.id} {cause.rstrip('.')}.")
+        shots = sum(part.shots for part in missing)
+        message = (
+            f"{shots:,} of {self.record.shots:,} shots are missing, because part of job {self.id} {cause}."
+        )
+        warnings.warn(message, QrareWarning, stacklevel=4)
+
+    @contextlib.contextmanager
+    def _updating(self, patience: float) -> Iterator[list[ProviderJob]]:
+        """The open parts, read again under the lock and saved afterwards. A closed job needs no lock."""
+        if all(part.closed for part in self.record.parts):
+            yield []
+            return
+        with records.locked(self.record.request, patience):
+            self.record = records.read(self.id)
+            before = repr((self.record.parts, self.record.settled))
+            try:
+                yield [part for part in self.record.parts if not part.closed]
+            finally:
+                if repr((self.record.parts, self.record.settled)) != before:
+                    self.record.save()
+
+    def _refresh(self, part: ProviderJob) -> None:
+        """Ask for one status. The tag is searched at the first look, and again when the job ends."""
+        if part.tag in self.handles:
+            status = self.service.status(self.handles[part.tag])
+            if status not in FINAL:
+                part.status = status
+                return
+        self.reconcile(part)
+
+    def reconcile(self, part: ProviderJob) -> None:
+        """Find every job with the part's tag, keep the one that is furthest on, and cancel its copies."""
+        service = self.service
+        found = {handle.job_id(): handle for handle in service.tagged(part.tag)}
+        if part.provider_id and part.provider_id not in found:  # the listing may lag
+            found[part.provider_id] = self.handles.get(part.tag) or service.job(part.provider_id)
+        if not found:
+            return
+        states = {name: service.status(handle) for name, handle in found.items()}
+        rank = {state: position for position, state in enumerate(_PREFERRED)}
+        kept = min(found, key=lambda name: (rank.get(states[name], 3), name != part.provider_id))
+        for name, handle in found.items():
+            if name != kept and states[name] not in FINAL:
+                service.cancel(handle)
+        if states[kept] == ERROR:
+            part.reason = service.scrubbed(service.call("reading the error", found[kept].error_message))
+        self.handles[part.tag], part.provider_id, part.status = found[kept], kept, states[kept]
