@@ -119,4 +119,4 @@ class Printable:
 
 def view_of(result: Printable) -> View:
     """Return a result's view, so that the command line can print it with more rows or beside others."""
-    return result._view()
+    return result._view()  # noqa: SLF001 (this module defines the method)

@@ -21,4 +21,4 @@ class Facade(Protocol[Inner_co]):
 
 def inner_of(public: Facade[Inner_co]) -> Inner_co:
     """Return the internal object behind a public one."""
-    return public._inner
+    return public._inner  # noqa: SLF001 (this module defines the attribute)
