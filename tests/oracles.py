@@ -53,6 +53,11 @@ def rare_law(law, threshold, drawn=None):
     return {x: q / sum(kept.values()) for x, q in kept.items()}
 
 
+def without_band(found, law, threshold, band):
+    """A sampled law, given that the outcome is not in the band, about which nothing is promised."""
+    return rare_law({x: p for x, p in found.items() if not threshold < law[x] <= (1 + band) * threshold}, 1)
+
+
 def threshold_in_gap(law, share=0.25):
     """In the widest gap between probabilities whose rare mass is near this share."""
     values = np.sort([p for p in law.values() if p > 1e-20])

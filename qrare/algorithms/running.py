@@ -18,7 +18,8 @@ from qrare.circuits import ProjectedUnitary, SamplerCircuit, grover
 from qrare.errors import MAX_CALLS, BackendError, LimitError, QrareWarning
 
 Interval = tuple[float, float]
-_SHOTS, _MOST_SHOTS_EACH = 400, 10_000
+_SHOTS = 400  # in one round of amplitude estimation
+_MOST_SHOTS_EACH = 10_000  # for each accepted shot, before sampling is given up
 
 
 def as_program(state: ProjectedUnitary | SamplerCircuit) -> Program:
@@ -35,7 +36,10 @@ class Runner:
     """Runs circuits on a backend, and totals their cost.
 
     Attributes:
-        queries: Calls of the sampler over all shots so far; ``signal_calls``, ``shots`` and ``accepted`` likewise.
+        queries: Calls of the sampler, over all shots so far.
+        signal_calls: Signal calls, over all shots so far.
+        shots: Shots so far.
+        accepted: Those among them that post-selection accepted.
     """
 
     def __init__(self, backend: Backend, seed: Seed, qubits: int = 1) -> None:

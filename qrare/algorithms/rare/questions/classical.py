@@ -24,7 +24,7 @@ from qrare.errors import LimitError
 from qrare.models.spectrum import Spectrum
 
 _MOST_DRAWS, _MOST_CIRCUIT_DRAWS = 10**18, 10**8
-_WANTED = 1000
+_WANTED = 1000  # samples, where the number of shots is not given
 
 
 def sample_classically(
@@ -41,18 +41,23 @@ def sample_classically(
     """Sample rare outcomes by treating the source as a black box that can only be drawn from.
 
     An outcome is kept if its frequency in a first batch of draws was at most ``4 D / 3``. With the
-    default budget, and this confidence, the result is within zeta (for a band of 1) of the rare law.
+    default budget, and this confidence, only outcomes with ``D < P(x) <= 2 D`` can be misjudged.
 
     Args:
-        source: As for ``plan``; so are ``threshold`` and ``outcome``. A circuit is run for its draws.
+        source: As for ``plan``. A circuit is run for its draws.
+        threshold: D. Outcomes with ``P(x) <= D`` are rare.
         budget: Draws in the first batch. The default is ``(108 / D) ln(2 N / (1 - confidence))``.
         confidence: Sets that default.
         shots: Further draws, kept or not. By default, enough to keep about a thousand.
+        outcome: As for ``plan``.
         backend: Where a circuit runs.
         seed: Makes the draws repeatable.
 
     Returns:
         ``Samples`` whose ``queries`` are all the draws spent.
+
+    Raises:
+        LimitError: The default budget is too large. Give a smaller one.
     """
     threshold = checked_threshold(threshold)
     origin, failure = Source(source, outcome), 1 - _checks.number("confidence", confidence, 0, 1)

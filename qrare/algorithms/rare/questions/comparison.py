@@ -26,6 +26,7 @@ from qrare.circuits.registers import blank
 from qrare.errors import MAX_SHOTS, InputError
 
 _SEARCHED_PRECISIONS = (2e-2, 2e-3, 2e-4, 2e-5)
+_ACCEPTANCE = 0.8  # of each state; more would cost more gates than it saves in shots
 
 
 def compare_tails(
@@ -41,26 +42,33 @@ def compare_tails(
     backend: Backend = AER,
     seed: Seed = None,
 ) -> Estimate:
-    """The squared overlap ``(sum_x sqrt(A(x) B(x)))^2`` of two rare distributions. A circuit's P is never read.
+    """Measure how alike the rare outcomes of two sources are, by a SWAP test on their rare states.
 
-    It is the overlap of two states, so the phases of a circuit's amplitudes count too.
+    The figure is the squared overlap ``(sum_x sqrt(A(x) B(x)))^2``, where A and B are the two
+    distributions of rare outcomes. It is 1 if they are equal, and 0 if they share no outcome. It is the
+    overlap of two states, so the phases of a circuit's amplitudes count too. A circuit's P is never read.
 
     Args:
-        source_a: As for ``plan``, but with no junk.
-        source_b: Over the same outcomes.
-        threshold: D, for both.
+        source_a: As for ``plan``. A circuit must leave no other qubit entangled with its outcome.
+        source_b: A second source with the same outcomes.
+        threshold: D, for both sources.
         confidence: The least chance that the interval holds the exact value, without noise.
-        shots: Of the SWAP test.
-        tolerance: The TVD of each filter. Each widens the interval by up to its square root.
+        shots: Shots of the SWAP test.
+        tolerance: The total variation distance allowed to each filter. Each filter widens the interval
+            by up to the square root of this.
         band: As for ``estimate_mass``.
-        min_mass: A floor on a circuit's rare mass. By default one is estimated first.
+        min_mass: A lower bound on a circuit's rare mass. By default one is measured first.
         backend: Where the circuits run.
         seed: Makes a simulation repeatable.
+
+    Returns:
+        The squared overlap, with its interval and its cost.
+
+    Raises:
+        InputError: The sources differ in their outcomes, one leaves junk, or one has no rare outcome.
     """
-    confidence, shots = (
-        _checks.number("confidence", confidence, 0, 1),
-        _checks.integer("shots", shots, high=MAX_SHOTS),
-    )
+    confidence = _checks.number("confidence", confidence, 0, 1)
+    shots = _checks.integer("shots", shots, high=MAX_SHOTS)
     tolerance = _checks.number("tolerance", tolerance, 0, 1)
     floor = None if min_mass is None else _checks.number("min_mass", min_mass, 0, 1, "(]")
     first = Source(source_a)
@@ -74,8 +82,9 @@ def compare_tails(
                 "overlap. Uncompute the junk, or compare samples instead."
             )
     runner, risk = Runner(backend, seed, 4 * first.bits + 2), 1 - confidence
+    # A circuit's state needs measurements of its own, which take a quarter of the risk each.
     share = risk / 4 if any(mass_filter.source.model is None for mass_filter in mass_filters) else 0.0
-    (a, off_a), (b, off_b) = (
+    (a, error_a), (b, error_b) = (
         _measured_state(mass_filter, tolerance, floor, share, runner)
         if mass_filter.source.model is None
         else _tuned_state(mass_filter.source, threshold, tolerance)
@@ -85,14 +94,14 @@ def compare_tails(
     even = sum(n for code, n in codes.items() if (code & code >> first.bits).bit_count() % 2 == 0)
     chances = binomial_interval(even, codes.total(), 1 - risk + 2 * share)
     far, near = (math.acos(math.sqrt(max(0.0, 2 * chance - 1))) for chance in chances)
-    low = math.cos(far + off_a + off_b) ** 2 if far + off_a + off_b < math.pi / 2 else 0.0
-    high = math.cos(max(0.0, near - off_a - off_b)) ** 2
+    low = math.cos(far + error_a + error_b) ** 2 if far + error_a + error_b < math.pi / 2 else 0.0
+    high = math.cos(max(0.0, near - error_a - error_b)) ** 2
     value = max(0.0, 2 * even / codes.total() - 1) if codes else (low + high) / 2
     return Estimate("squared overlap", value, (low, high), confidence, *runner.spent())
 
 
 def _tuned_state(source: Source, threshold: float, tolerance: float) -> tuple[ProjectedUnitary, float]:
-    """The preparation, and the angle between its state and the exact rare state."""
+    """Filter a source whose P is given. Also return the angle between that state and the exact rare state."""
     settings = Settings(tolerance)
     problem = Problem.of(known_target(at_threshold(threshold, source), source, tolerance), settings)
     design = most_specialised(problem).design(problem)
@@ -110,7 +119,7 @@ def _tuned_state(source: Source, threshold: float, tolerance: float) -> tuple[Pr
 def _measured_state(
     mass_filter: MassFilter, tolerance: float, floor: float | None, risk: float, runner: Runner
 ) -> tuple[ProjectedUnitary, float]:
-    """The same with a bound on the angle, by Kantorovich's inequality for the ripple."""
+    """Filter a circuit. Also return a bound on that angle, by Kantorovich's inequality for the ripple."""
     floor = floor or _least_mass(mass_filter, risk / 2, runner)
     band = mass_filter.bounded_band(tolerance * floor, runner, risk / 2)
     filtered = mass_filter.filtered(band, math.sqrt(tolerance) / 3, math.sqrt(tolerance) * floor)
@@ -118,12 +127,12 @@ def _measured_state(
         4 * math.sqrt(filtered.low * filtered.high)
     )
     stray = (band.mass * filtered.high + filtered.leak) / (floor * filtered.low)
-    return fixed_point(filtered.state, min_mass=floor * filtered.low, success=0.8), math.acos(
-        (ripple + stray) ** -0.5
-    )
+    state = fixed_point(filtered.state, min_mass=floor * filtered.low, success=_ACCEPTANCE)
+    return state, math.acos((ripple + stray) ** -0.5)
 
 
 def _least_mass(mass_filter: MassFilter, risk: float, runner: Runner) -> float:
+    """Measure a lower bound on the rare mass, at ever finer precision until it is above zero."""
     for precision in _SEARCHED_PRECISIONS:
         _, (low, high) = measured_mass(mass_filter, precision, risk / len(_SEARCHED_PRECISIONS), runner)
         if low >= precision:

@@ -23,7 +23,9 @@ from qrare.errors import MAX_SOLVED_DEGREE, InputError, LimitError
 from qrare.qsp import certified
 from qrare.qsp.filters import frequency
 
-_MOST_SHOTS = 2000
+_MOST_SHOTS = 2000  # beyond this a step filter is cheaper than more shots
+_BAND_SHARE, _RIPPLE_SHARE = 1 / 50, 1 / 12  # how much of the gap the filter's errors may close
+_STEP_TOLERANCES = (0.2, 0.03)  # a short step with many shots, and a long one with few
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,35 +82,49 @@ def decide(
     backend: Backend = AER,
     seed: Seed = None,
 ) -> Decision:
-    """Tell a rare mass of ``at_least`` or more from one of ``at_most`` or less. A circuit's P is never read.
+    """Decide whether the rare mass is at least one bound, or at most another.
+
+    This is cheaper than estimating the mass. The answer is a majority of shots. A circuit's P is never read.
 
     Args:
-        source: As for ``plan``; so are ``threshold``, ``draw_from``, ``outcome`` and ``herald_probability``.
-        at_least: The mass from which the answer is "possible".
-        at_most: The mass up to which it is "impossible".
+        source: As for ``plan``.
+        threshold: D. Outcomes with ``P(x) <= D`` are rare.
+        at_least: From this rare mass up, the answer is "possible".
+        at_most: Up to this rare mass, the answer is "impossible".
         confidence: The least chance of the right answer.
-        band: For "impossible" to be promised, outcomes with ``D < P <= (1 + band) D`` must fit within
-            ``at_most`` too. The default is 0.5 for a circuit; where P is given, no such promise is needed.
+        band: For "impossible" to be promised, outcomes with ``D < P(x) <= (1 + band) D`` must fit within
+            ``at_most`` too. The default is 0.5 for a circuit; where P is given, no band is needed.
+        draw_from: As for ``plan``.
+        outcome: As for ``plan``.
+        herald_probability: As for ``plan``.
         backend: Where the circuit runs.
         seed: Makes a simulation repeatable.
+
+    Returns:
+        The verdict, with its cost.
+
+    Raises:
+        InputError: ``at_least`` is not above ``at_most``.
+        LimitError: The two are too close to tell apart.
+
+    Example:
+        >>> source = qrare.Distribution([0.9, 0.07, 0.03])
+        >>> qrare.decide(source, threshold=0.05, at_least=0.02, seed=1).possible
+        True
     """
-    at_least, at_most = (
-        _checks.number("at_least", at_least, 0, 1, "[]"),
-        _checks.number("at_most", at_most, 0, 1, "[]"),
-    )
+    at_least = _checks.number("at_least", at_least, 0, 1, "[]")
+    at_most = _checks.number("at_most", at_most, 0, 1, "[]")
     if at_least <= at_most:
         raise InputError(
             f"at_least ({at_least:g}) must be above at_most ({at_most:g}): the gap is what is decided."
         )
     confidence = _checks.number("confidence", confidence, 0, 1)
-    mass_filter, gap = (
-        MassFilter(*sources_of(source, outcome, draw_from, herald_probability), threshold, band),
-        at_least - at_most,
-    )
+    mass_filter = MassFilter(*sources_of(source, outcome, draw_from, herald_probability), threshold, band)
+    gap = at_least - at_most
     runner = Runner(backend, seed, 2 * mass_filter.source.bits + 2)
-    known = mass_filter.known_band(gap / 50) if band is None else None
+    known = mass_filter.known_band(_BAND_SHARE * gap) if band is None else None
     edges = known or Band(mass_filter.event.cut, mass_filter.band or DEFAULT_BAND, 0.0)
-    filtered = mass_filter.filtered(edges, gap / at_least / 12, at_least)
+    filtered = mass_filter.filtered(edges, _RIPPLE_SHARE * gap / at_least, at_least)
     most, least = (at_most + edges.mass) * filtered.high + filtered.leak, at_least * filtered.low
     votes = list(_votes(filtered.state, most, least, 1 - confidence))
     if not votes:
@@ -124,22 +140,23 @@ def decide(
 
 
 def _votes(state: ProjectedUnitary, most: float, least: float, risk: float) -> Iterator[_Vote]:
-    """Plain shots, and step filters on the preparation as a block of one entry, ``sqrt(acceptance)``.
+    """Yield ways to tell an acceptance of at most ``most`` from one of at least ``least``.
 
-    The steps are even polynomials, so that they are the certified filters again: they pass "impossible".
+    One is to take plain shots. The others first apply a step filter to the preparation, which is a
+    block with the one entry ``sqrt(acceptance)``. That filter is low-pass, so it passes "impossible".
     """
     if (rule := _majority(most, least, risk)) is not None:
         yield _Vote(1, *rule, state, True)
     passing, stopping = frequency(np.sqrt([most, least])).tolist()
     bands = certified.Bands(passing, stopping, floor=0.5)
-    for tolerance in (0.2, 0.03) if bands.stopping - bands.passing > 20 / MAX_SOLVED_DEGREE else ():
+    for tolerance in _STEP_TOLERANCES if bands.stopping - bands.passing > 20 / MAX_SOLVED_DEGREE else ():
         step = certified.certify(bands, tolerance)
         if (rule := _majority(step.stop**2, step.low**2, risk)) is not None:
             yield _Vote(step.filter.degree, *rule, qsvt(state, step.filter), False)
 
 
 def _majority(low: float, high: float, risk: float) -> tuple[int, int] | None:
-    """The fewest shots, and the count to exceed, that tell a chance of ``high`` from one of ``low``."""
+    """Return the fewest shots, and the count to exceed, that tell a chance of ``high`` from one of ``low``."""
     shots = np.arange(1, _MOST_SHOTS)
     bars = binom.isf(risk, shots, low)
     good = np.flatnonzero(binom.cdf(bars, shots, high) <= risk)

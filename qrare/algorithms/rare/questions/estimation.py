@@ -68,16 +68,31 @@ def estimate_mass(
     backend: Backend = AER,
     seed: Seed = None,
 ) -> Estimate:
-    """The chance that a draw is rare. A circuit's P is never read.
+    """Estimate the rare mass, which is the chance that a draw is rare, by amplitude estimation.
+
+    A circuit's P is never read.
 
     Args:
-        source: As for ``plan``; so are ``threshold``, ``draw_from``, ``outcome`` and ``herald_probability``.
+        source: As for ``plan``.
+        threshold: D. Outcomes with ``P(x) <= D`` are rare.
         precision: The half-width wanted of the interval. Mass that lies too near the threshold to be
             told apart widens it, with a warning.
         confidence: The least chance that the interval holds the exact value, without noise.
         band: The filter's transition, as in ``plan``. By default it is narrowed until it holds little mass.
+        draw_from: As for ``plan``.
+        outcome: As for ``plan``.
+        herald_probability: As for ``plan``.
         backend: Where the circuits run.
         seed: Makes a simulation repeatable.
+
+    Returns:
+        The rare mass, with its interval and its cost.
+
+    Example:
+        >>> source = qrare.Distribution([0.9, 0.07, 0.03])
+        >>> low, high = qrare.estimate_mass(source, threshold=0.05, precision=0.005, seed=1).interval
+        >>> low <= 0.03 <= high
+        True
     """
     precision = _checks.number("precision", precision, 1e-9, 1)
     confidence = _checks.number("confidence", confidence, 0, 1)
@@ -97,7 +112,7 @@ def estimate_mass(
 def measured_mass(
     mass_filter: MassFilter, precision: float, risk: float, runner: Runner
 ) -> tuple[float, Interval]:
-    """Ripple, leak and band together take at most about two thirds of the interval's width."""
+    """Return the estimate and its interval. Ripple, leak and band together take at most about two thirds of the interval's width."""
     band = mass_filter.bounded_band(precision / 4, runner, risk / 3)
     filtered = mass_filter.filtered(band, precision / 5, 1.0)
 

@@ -16,6 +16,7 @@ from oracles import (
     rare_law,
     threshold_in_gap,
     tvd,
+    without_band,
 )
 from scipy import stats
 
@@ -44,8 +45,8 @@ def test_the_papers_circuit_runs_as_predicted():
 @pytest.mark.parametrize(
     ("case", "tolerance", "method", "degree", "gates"),
     [
-        (COIN, 0.0038, "amplitude", 100, 30_000),
-        (ISING, 0.0347, "amplitude", 250, 120_000),
+        (COIN, 0.0038, "amplitude", 52, 21_000),
+        (ISING, 0.0347, "amplitude", 176, 79_000),
         (COIN, 0.0038, "surprisal", 24, 4_000),
         (ISING, 0.0347, "surprisal", 60, 15_000),
     ],
@@ -82,8 +83,8 @@ def test_surprisal_gates_match_the_prediction(seed, states, order, zeros, start,
     threshold = threshold_in_gap(law)
     paths = qrare.MarkovChain(matrix).paths(length, None if start is None else [0] * order)
     plan = qrare.plan(paths, threshold=threshold, method="surprisal", band=band)
-    found = tvd(assert_matches_prediction(plan), rare_law(law, threshold))
-    assert found <= 0.05 + (plan.predict().zeta or 0)
+    found = without_band(assert_matches_prediction(plan), law, threshold, band or 0)
+    assert tvd(found, rare_law(law, threshold)) <= 0.05
     assert plan.num_qubits == paths.num_qubits + 1
     if band is None:
         assert_matches_prediction(plan, measured_law(plan.compile("fake_marrakesh")))
@@ -107,8 +108,8 @@ def test_cascade_takes_junk_and_a_band():
     law = dict(enumerate(joint_law(circuit, [0, 1])))
     threshold = min(law.values()) * 1.05
     plan = qrare.plan(circuit, outcome=[0, 1], threshold=threshold, method="cascade", band=0.5)
-    found = tvd(assert_matches_prediction(plan), rare_law(law, threshold))
-    assert found <= plan.predict().tvd_bound + plan.predict().zeta
+    found = without_band(assert_matches_prediction(plan), law, threshold, 0.5)
+    assert tvd(found, rare_law(law, threshold)) <= plan.predict().tvd_bound
     blind = qrare.plan(
         circuit, threshold=threshold, method="cascade", band=0.5, min_mass=0.01, black_box=True
     )

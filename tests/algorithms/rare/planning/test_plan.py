@@ -15,6 +15,7 @@ from oracles import (
     rare_law,
     threshold_in_gap,
     tvd,
+    without_band,
 )
 from qiskit import QuantumCircuit
 
@@ -77,6 +78,10 @@ def test_certified_bound_holds_on_circuits_that_the_planner_never_reads(seed, mo
     success, found = accepted(plan, joint)
     assert (plan.predict().tvd, plan.predict().success, plan.predict().probabilities) == (None, None, None)
     assert tvd(found, rare_law(law, threshold)) <= plan.predict().tvd_bound + zeta <= 0.05 + zeta
+    # Zeta is often above 1 here, so the promise that can fail is the one about all other outcomes.
+    assert (
+        tvd(without_band(found, law, threshold, band), rare_law(law, threshold)) <= plan.predict().tvd_bound
+    )
     assert success >= 0.9
 
 

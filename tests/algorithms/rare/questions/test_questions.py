@@ -122,21 +122,21 @@ def test_refusals():
         qrare.sample_classically(circuit(A), threshold=1e-9)
 
 
-def test_the_classical_baseline_is_within_the_published_zeta():
+def test_the_classical_baseline_keeps_what_lies_under_four_thirds_of_the_threshold():
     paths = ising(8)
-    plan = qrare.plan(paths, threshold=ISING_THRESHOLD, band=0.5, method="surprisal")
-    samples = qrare.sample_classically(paths, threshold=ISING_THRESHOLD, shots=10**8, seed=1)
-    found = sampled_law(samples)
-    assert round(plan.predict().zeta, 3) == 0.849
-    assert tvd(found, rare_law(path_law(paths.process.matrix, 8, 0), ISING_THRESHOLD)) <= 0.849 + 0.05
+    law = path_law(paths.process.matrix, 8, 0)
+    found = sampled_law(qrare.sample_classically(paths, threshold=ISING_THRESHOLD, shots=10**8, seed=1))
+    assert round(qrare.plan(paths, threshold=ISING_THRESHOLD, band=0.5).predict().zeta, 3) == 0.849
+    # Plain draws are at 0.92. Five outcomes lie just above 4/3 of the threshold, and may go either way.
+    assert tvd(found, rare_law(law, ISING_THRESHOLD)) == pytest.approx(0.38, abs=0.01)
+    assert {x for x, p in law.items() if 1e-6 < p < 1.28 * ISING_THRESHOLD} <= set(found)
+    assert max(law[x] for x in found) < 1.4 * ISING_THRESHOLD
 
 
 def test_the_classical_baseline_keeps_its_promise():
-    law, threshold = path_law([[0.9, 0.1], [0.1, 0.9]], 6, 0), 0.0062
-    mass = sum(p for p in law.values() if p <= threshold)
-    zeta = sum(p for p in law.values() if threshold < p <= 2 * threshold) / mass
+    law, threshold = path_law([[0.9, 0.1], [0.1, 0.9]], 6, 0), 0.01  # no outcome is within a factor 2 above
     samples = qrare.sample_classically(coin(6), threshold=threshold, shots=10**7, seed=1)
-    assert tvd(sampled_law(samples), rare_law(law, threshold)) <= zeta + 0.05
+    assert tvd(sampled_law(samples), rare_law(law, threshold)) <= 0.01
     assert samples.queries == math.ceil(108 / threshold * math.log(2 * 64 / 0.05)) + 10**7
     clear = qrare.sample_classically(circuit(A), threshold=0.1, seed=1)
     assert tvd(sampled_law(clear), {2: 0.75, 3: 0.25}) < 0.05
