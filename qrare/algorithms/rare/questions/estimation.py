@@ -112,7 +112,7 @@ def estimate_mass(
 def measured_mass(
     mass_filter: MassFilter, precision: float, risk: float, runner: Runner
 ) -> tuple[float, Interval]:
-    """Return the estimate and its interval. Ripple, leak and band together take at most about two thirds of the interval's width."""
+    """Return the estimate and its interval, of which ripple, leak and band take at most about two thirds."""
     band = mass_filter.bounded_band(precision / 4, runner, risk / 3)
     filtered = mass_filter.filtered(band, precision / 5, 1.0)
 
