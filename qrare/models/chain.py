@@ -21,15 +21,34 @@ from qrare.models.paths import ChainPaths
 from qrare.models.stationary import stationary_law
 from qrare.models.stochastic import normalise_rows
 
+_MOST_SHOWN_STATES, _MOST_SHOWN_ROWS = 12, 64  # a larger matrix is left out of the printed form
+
 
 class MarkovChain(Printable):
-    """A Markov chain over ``k`` states.
+    """A Markov chain of any order over ``k`` states.
+
+    The next state depends on the *context*, which is the last ``order`` states. The matrix has a row for
+    each context, numbered in base ``k`` with the oldest state most significant.
 
     Args:
-        matrix: Rows are "from" and sum to one; rounding is rescaled. ``k**order`` rows of ``k``
-            columns make a chain of that order, with the oldest symbol most significant. The rows
-            of a labelled data frame are matched to its columns by label.
+        matrix: ``matrix[i, j]`` is the probability of state ``j`` after context ``i``, so each row sums to
+            one. ``k**order`` rows make a chain of that order. Rows that are off only by rounding are
+            rescaled. The rows of a labelled data frame are matched to its columns by label.
         states: The name of each column. The default is 0 to k-1.
+
+    Attributes:
+        matrix: The transition matrix, which is read-only.
+        states: The name of each column.
+        order: How many past states the next one depends on.
+
+    Raises:
+        InputError: The matrix has the wrong shape or is not stochastic, or the names do not fit it.
+        LimitError: The matrix is too large.
+
+    Example:
+        >>> chain = qrare.MarkovChain([[0.9, 0.1], [0.4, 0.6]], states=["calm", "storm"])
+        >>> chain.stationary().round(3).tolist()
+        [0.8, 0.2]
     """
 
     def __init__(self, matrix: Any, states: Iterable[object] | None = None) -> None:
@@ -52,17 +71,28 @@ class MarkovChain(Printable):
 
     @classmethod
     def fit(cls, sequences: Any, order: int = 1, *, pseudocount: float = 0.0) -> MarkovChain:
-        """Count the transitions in one sequence or in a list of them. States are sorted.
+        """Estimate a chain by counting the transitions in observed sequences.
 
-        A string is a sequence of letters. A list of strings is one sequence of words, unless no
-        string occurs twice: then each is a sequence of letters. Nest lists to leave no doubt.
-        Nothing is counted across ``None``, NaN or the end of a sequence. A context that is never
-        followed takes the row of its longest ending that is, with a warning.
+        Nothing is counted across ``None``, NaN or the end of a sequence. If the data never show what
+        follows some context, its oldest states are dropped until they do, with a warning.
 
         Args:
-            sequences: The observations.
-            order: How many past symbols the next one depends on.
+            sequences: One sequence of states, or a list of them. A string is a sequence of letters. A list
+                of strings is one sequence of words, unless no string occurs twice: then each is a
+                sequence of letters. Nest lists to leave no doubt.
+            order: How many past states the next one depends on.
             pseudocount: Added to the count of every transition.
+
+        Returns:
+            The chain, with its states sorted.
+
+        Raises:
+            InputError: The sequences hold no transition, or something that cannot be a state.
+            LimitError: There are too many states for this order.
+
+        Example:
+            >>> qrare.MarkovChain.fit("aaabaaaba").matrix.round(2).tolist()
+            [[0.67, 0.33], [1.0, 0.0]]
         """
         order = _checks.integer("order", order, high=MAX_ORDER)
         pseudocount = _checks.number("pseudocount", pseudocount, 0, ends="[)")
@@ -70,38 +100,69 @@ class MarkovChain(Printable):
         return cls(counting.estimate(codes, states, order, pseudocount), states)
 
     def stationary(self) -> Floats:
-        """The stationary probability of each row: of each state or, above order 1, each context."""
+        """Return the stationary distribution.
+
+        Returns:
+            The probability of each row of the matrix: of each state or, above order 1, each context.
+
+        Raises:
+            InputError: The chain has more than one stationary distribution.
+            LimitError: The chain has too many recurrent contexts.
+        """
         return self._stationary.copy()
 
     def entropy_rate(self) -> float:
-        """Bits per symbol in the stationary state."""
+        """Return the entropy rate: the stationary average of the rows' entropies.
+
+        Returns:
+            The rate in bits for each step.
+
+        Raises:
+            InputError: The chain has more than one stationary distribution.
+            LimitError: The chain has too many recurrent contexts.
+        """
         return float(self._stationary @ entr(self.matrix).sum(axis=1) / np.log(2))
 
     def paths(self, length: int, start: Any = None) -> ChainPaths:
-        """The distribution of the next ``length`` symbols.
+        """Return the distribution of the next ``length`` states.
 
         Args:
-            length: Symbols in a path.
-            start: The state before them; above order 1, that many states, oldest first. ``None``
-                draws it from the stationary law.
+            length: States in a path.
+            start: The state before the path; above order 1, that many states, oldest first. ``None``
+                draws it from the stationary distribution.
+
+        Returns:
+            The paths, which are a source for ``qrare.plan``. They are not listed, so they may be long.
+
+        Raises:
+            InputError: The start is unknown, or it is ``None`` and the stationary distribution is not unique.
+            LimitError: The paths are too long.
+
+        Example:
+            >>> qrare.perturbed_coin(0.25).paths(2, start=0).probabilities()
+            {(0, 0): 0.5625, (0, 1): 0.1875, (1, 0): 0.0625, (1, 1): 0.1875}
         """
         length = _checks.integer("length", length, high=MAX_LENGTH)
-        size = len(self.states)
-        head, start_row = [], None if start is None else self._row_of(start)
-        for known in range(min(self.order, length)):
-            if start_row is None:
-                joint = self._stationary.reshape(size**known, size, -1).sum(axis=2)
-                total = joint.sum(axis=1, keepdims=True)
-                head.append(np.divide(joint, total, out=np.full_like(joint, 1 / size), where=total > 0))
-            else:
-                first = start_row * size**known % len(self.matrix)
-                head.append(self.matrix[first : first + size**known])
+        start_row = None if start is None else self._row_of(start)
+        head = [self._early_table(site, start_row) for site in range(min(self.order, length))]
         tables = head + [self.matrix] * (length - len(head))
         return ChainPaths(self, self.states, start, ChainLaw(tables, start_row))
 
+    def _early_table(self, site: int, start_row: int | None) -> Floats:
+        """Return the conditional probabilities at a site whose context reaches back before the path."""
+        size = len(self.states)
+        if start_row is None:
+            joint = self._stationary.reshape(size**site, size, -1).sum(axis=2)
+            total = joint.sum(axis=1, keepdims=True)
+            return np.divide(joint, total, out=np.full_like(joint, 1 / size), where=total > 0)
+        first = start_row * size**site % len(self.matrix)
+        return self.matrix[first : first + size**site]
+
     def _row_of(self, start: Any) -> int:
-        listing = isinstance(start, list | tuple | np.ndarray)
-        if self.order == 1 and not (listing and len(start) == 1 and tuple(start) not in self.states):
+        """Return the row of the matrix for a start given as a state, a list of states or text."""
+        one_item = isinstance(start, list | tuple | np.ndarray) and len(start) == 1
+        already_a_list = one_item and tuple(start) not in self.states  # a state may itself be a tuple
+        if self.order == 1 and not already_a_list:
             start = [start]
         elif isinstance(start, str):
             start = start.replace(",", " ").split() if set(start) & set(", ") else list(start)
@@ -117,7 +178,7 @@ class MarkovChain(Printable):
         return shown(counting.context_label(row, self.states, self.order))
 
     def _context_matrix(self) -> sparse.csr_array:
-        """The chain of order 1 whose states are this chain's contexts."""
+        """Return the matrix of the chain of order 1 whose states are this chain's contexts."""
         rows, size = self.matrix.shape
         flat = np.arange(rows * size)
         return sparse.csr_array((self.matrix.ravel(), (flat // size, flat % rows)), shape=(rows, rows))
@@ -128,7 +189,7 @@ class MarkovChain(Printable):
 
     def _view(self) -> View:
         facts = [("states", listed(self.states)), ("order", self.order)]
-        if len(self.states) > 12 or len(self.matrix) > 64:
+        if len(self.states) > _MOST_SHOWN_STATES or len(self.matrix) > _MOST_SHOWN_ROWS:
             return View("Markov chain", facts)
         rows = [
             (counting.context_label(i, self.states, self.order), *row)
@@ -138,7 +199,9 @@ class MarkovChain(Printable):
 
 
 def _rows_by_label(frame: Any) -> Any:
-    rows, columns = [str(label) for label in frame.index], [str(label) for label in frame.columns]
+    """Return a data frame's values, with its rows in the order of its columns if they have the same labels."""
+    rows = [str(label) for label in frame.index]
+    columns = [str(label) for label in frame.columns]
     if sorted(rows) == sorted(columns):
         return frame.to_numpy()[[rows.index(label) for label in columns]]
     if len(rows) == len(columns) and rows != [str(i) for i in range(len(rows))]:

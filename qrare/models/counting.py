@@ -14,9 +14,10 @@ from qrare.errors import MAX_STATES, MAX_TABLE, InputError, LimitError, QrareWar
 from qrare.models.labels import Label, clean_label
 
 Codes = NDArray[np.int16]
+"""Observed sequences, with each state replaced by its index."""
 BREAK = -1
 """The code that no transition crosses: a missing value or the end of a sequence."""
-_CHUNK = 1 << 16
+_CHUNK = 1 << 16  # symbols handled at once, so that a long sequence takes little working memory
 
 
 def check_size(states: int, order: int) -> None:
@@ -34,7 +35,7 @@ def check_size(states: int, order: int) -> None:
 
 
 def is_missing(value: object) -> bool:
-    """Whether a value is None, NaN or one of pandas' missing values."""
+    """Say whether a value is None, NaN or one of pandas' missing values."""
     return value is None or type(value).__name__ == "NAType" or value != value
 
 
@@ -46,6 +47,7 @@ class Encoder:
         self._pieces: list[Codes] = []
 
     def _code(self, symbol: object) -> int:
+        """Return a symbol's code, and give it the next free one if it is new."""
         if is_missing(symbol):
             return BREAK
         code = self._codes.setdefault(clean_label(symbol), len(self._codes))
@@ -53,7 +55,7 @@ class Encoder:
         return code
 
     def extend(self, symbols: Any) -> None:
-        """Continue the present sequence."""
+        """Add symbols to the present sequence."""
         for begin in range(0, len(symbols), _CHUNK):
             chunk = symbols[begin : begin + _CHUNK]
             chunk = chunk.tolist() if isinstance(chunk, np.ndarray) else chunk
@@ -68,19 +70,21 @@ class Encoder:
         self._pieces.append(np.array([BREAK], np.int16))
 
     def finish(self) -> tuple[Codes, list[Label]]:
-        """All codes, and the sorted states that they stand for."""
+        """Return all the codes, renumbered to follow the sorted states, and those states."""
         if not self._codes:
             raise InputError("The sequences hold no state to count.")
-        states = sorted(
-            self._codes, key=lambda s: (0, s, "") if isinstance(s, int | float) else (1, 0, str(s))
-        )
-        rank = np.full(len(states) + 1, BREAK, np.int16)
+        states = sorted(self._codes, key=_numbers_before_text)
+        rank = np.full(len(states) + 1, BREAK, np.int16)  # the extra entry, at index -1, keeps each BREAK
         rank[[self._codes[state] for state in states]] = np.arange(len(states))
         return rank[np.concatenate(self._pieces)], states
 
 
+def _numbers_before_text(state: Label) -> tuple[int, float, str]:
+    return (0, state, "") if isinstance(state, int | float) else (1, 0, str(state))
+
+
 def encode(sequences: Any) -> tuple[Codes, list[Label]]:
-    """Codes and states of one sequence or of several."""
+    """Return the codes and the sorted states of one sequence or of several."""
     encoder = Encoder()
     for sequence in _split(sequences):
         encoder.extend(sequence)
@@ -88,7 +92,8 @@ def encode(sequences: Any) -> tuple[Codes, list[Label]]:
     return encoder.finish()
 
 
-def _sequence(values: Any) -> Any:
+def _as_sequence(values: Any) -> Any:
+    """Return values as something that can be sliced. A data frame of one column gives that column."""
     if hasattr(values, "to_numpy"):
         table = values.to_numpy()
         return table[:, 0] if table.shape[1:] == (1,) else table
@@ -100,7 +105,8 @@ def _sequence(values: Any) -> Any:
 
 
 def _split(sequences: Any) -> Iterable[Any]:
-    items = _sequence(sequences)
+    """Tell one sequence from a list of them, by the rules of ``MarkovChain.fit``, and return the sequences."""
+    items = _as_sequence(sequences)
     if isinstance(items, str) or len(items) == 0:
         return [items]
     if isinstance(items[0], str):
@@ -108,11 +114,11 @@ def _split(sequences: Any) -> Iterable[Any]:
         texts = all(isinstance(item, str) for item in items)
         letters = texts and len(set(items)) == len(items) and max(map(len, items)) > 1
         return items if letters else [items]
-    return map(_sequence, items) if isinstance(items[0], Iterable) else [items]
+    return map(_as_sequence, items) if isinstance(items[0], Iterable) else [items]
 
 
 def count_transitions(codes: Codes, size: int, order: int) -> Floats:
-    """Counts by context (oldest symbol most significant) and next symbol."""
+    """Count each transition. Rows are contexts, oldest symbol most significant, and columns the next symbol."""
     check_size(size, order)
     counts = np.zeros(size ** (order + 1))
     stride = max(_CHUNK, len(counts))
@@ -120,17 +126,17 @@ def count_transitions(codes: Codes, size: int, order: int) -> Floats:
         chunk = codes[begin : begin + stride + order]
         windows = len(chunk) - order
         index = np.zeros(windows, np.int64)
-        whole = np.ones(windows, bool)
+        unbroken = np.ones(windows, bool)
         for offset in range(order + 1):
             symbols = chunk[offset : offset + windows]
             index = index * size + symbols
-            whole &= symbols != BREAK
-        counts += np.bincount(index[whole], minlength=len(counts))
+            unbroken &= symbols != BREAK
+        counts += np.bincount(index[unbroken], minlength=len(counts))
     return counts.reshape(-1, size)
 
 
 def estimate(codes: Codes, states: Sequence[Label], order: int, pseudocount: float) -> Floats:
-    """The maximum-likelihood matrix. A context with no successor backs off to a shorter one."""
+    """Return the maximum-likelihood matrix. A context with no successor takes the row of a shorter one."""
     size = len(states)
     counts = count_transitions(codes, size, order)
     if not counts.any():
@@ -145,6 +151,7 @@ def estimate(codes: Codes, states: Sequence[Label], order: int, pseudocount: flo
             counts[empty] = count_transitions(codes, size, shorter)[empty % size**shorter]
             empty = empty[counts[empty].sum(axis=1) == 0]
     if len(unseen):
+        # Name first the contexts that the chain can enter, since only those affect its paths.
         entered = counts.reshape(size, -1).sum(axis=0)[unseen] > 0
         examples = unseen[np.argsort(~entered, kind="stable")][:4]
         names = [context_label(int(row), states, order) for row in examples]
@@ -159,6 +166,6 @@ def estimate(codes: Codes, states: Sequence[Label], order: int, pseudocount: flo
 
 
 def context_label(row: int, states: Sequence[Label], order: int) -> Label:
-    """The state, or tuple of states, that a row of the matrix stands for."""
+    """Return the state, or the tuple of states, that a row of the matrix stands for."""
     symbols = [states[int(i)] for i in np.unravel_index(row, (len(states),) * order)]
     return symbols[0] if order == 1 else tuple(symbols)

@@ -13,14 +13,28 @@ from qrare._display import Printable, Table, View
 from qrare.errors import InputError
 from qrare.models.labels import bits_for, clean_labels
 
+_SHOWN_OUTCOMES = 10
+
 
 class Distribution(Printable):
-    """Probabilities over labelled outcomes. Outcome ``i`` is the integer ``i`` on the qubits.
+    """A probability distribution over labelled outcomes. Outcome ``i`` is the integer ``i`` on the qubits.
 
     Args:
         weights: Probabilities or counts; they are divided by their sum. A mapping or a pandas
             series brings its own labels.
         labels: A name for each outcome. The default is 0 to N-1.
+
+    Attributes:
+        probabilities: The probability of each outcome, as a read-only array.
+        labels: The name of each outcome.
+
+    Raises:
+        InputError: A weight is negative or not finite, all are zero, or the labels do not fit them.
+        LimitError: There are too many outcomes.
+
+    Example:
+        >>> qrare.Distribution({"heads": 3, "tails": 1}).probabilities.tolist()
+        [0.75, 0.25]
     """
 
     def __init__(self, weights: Any, labels: Iterable[object] | None = None) -> None:
@@ -32,6 +46,7 @@ class Distribution(Printable):
         values = _checks.array("weights", weights, 1, nonnegative=True)
         if not values.any():
             raise InputError("All weights are zero; at least one must be positive.")
+        # Scaling by a power of two is exact, and keeps the sum from overflowing.
         values = np.ldexp(values, -np.frexp(values.max())[1])
         self.probabilities: Floats = values / values.sum()
         self.probabilities.flags.writeable = False
@@ -43,7 +58,7 @@ class Distribution(Printable):
         return bits_for(len(self.probabilities))
 
     def _view(self) -> View:
-        likeliest = np.argsort(-self.probabilities, kind="stable")[:10]
+        likeliest = np.argsort(-self.probabilities, kind="stable")[:_SHOWN_OUTCOMES]
         rows = [(self.labels[i], float(self.probabilities[i])) for i in likeliest]
         facts = [("outcomes", len(self.labels)), ("qubits", self.num_qubits)]
         return View("Distribution", facts, [Table(("likeliest", "probability"), rows)])

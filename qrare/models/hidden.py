@@ -16,7 +16,7 @@ from qrare._checks import Floats, listed
 from qrare._display import Printable, View
 from qrare.errors import MAX_LENGTH, InputError
 from qrare.models.labels import Label, bits_for, clean_labels, index_of
-from qrare.models.machine import Machine
+from qrare.models.machine import SAME_MEMORY, Machine
 from qrare.models.path_law import HiddenLaw
 from qrare.models.paths import HiddenPaths
 from qrare.models.stationary import stationary_law
@@ -25,15 +25,15 @@ from qrare.models.stochastic import rows_sum_to
 
 @dataclass(frozen=True, repr=False)
 class Memory(Printable):
-    """What a generator of a unifilar process must remember, classically and quantumly.
+    """The memory that it takes to generate a unifilar process, with classical states and with quantum ones.
 
     Attributes:
-        classical_states: States with different futures.
-        quantum_dimension: Dimensions that their quantum memory states span.
+        classical_states: The number of hidden states, counting those with the same future as one.
+        quantum_dimension: The dimension of the space that their quantum memory states span.
         classical_bits: Bits that hold a classical state.
-        quantum_qubits: Qubits that hold a memory state.
-        classical_entropy: The entropy of the stationary classical state, in bits.
-        quantum_entropy: The von Neumann entropy of the stationary memory, in bits.
+        quantum_qubits: Qubits that hold a quantum memory state.
+        classical_entropy: The Shannon entropy of the stationary classical state, in bits.
+        quantum_entropy: The von Neumann entropy of the stationary quantum memory, in bits.
     """
 
     classical_states: int
@@ -48,14 +48,27 @@ class Memory(Printable):
 
 
 class HiddenMarkovModel(Printable):
-    """A process given by ``transitions[x, i, j]``: the chance to emit ``x`` and go to ``j`` from ``i``.
+    """A hidden Markov model that emits a symbol on each transition.
 
     Args:
-        transitions: For each ``i``, the entries sum to one; rounding is rescaled.
+        transitions: ``transitions[x, i, j]`` is the probability that hidden state ``i`` emits ``x`` and goes
+            to ``j``. The entries for each ``i`` sum to one, and are rescaled if they are off by rounding.
         symbols: The name of each ``x``. The default is 0 to k-1.
 
     Attributes:
-        unifilar: Whether a state and a symbol always fix the next state.
+        transitions: The probabilities, as a read-only array.
+        symbols: The name of each symbol.
+        unifilar: Whether a hidden state and the symbol that it emits always fix the next state.
+
+    Raises:
+        InputError: The array has the wrong shape or is not stochastic, or the names do not fit it.
+
+    Example:
+        In the "even process", ones come in pairs.
+
+        >>> even = qrare.HiddenMarkovModel([[[0.5, 0], [0, 0]], [[0, 0.5], [1, 0]]])
+        >>> even.unifilar, round(even.entropy_rate(), 4)
+        (True, 0.6667)
     """
 
     def __init__(self, transitions: Any, symbols: Iterable[object] | None = None) -> None:
@@ -75,32 +88,73 @@ class HiddenMarkovModel(Printable):
         self.unifilar = bool((np.count_nonzero(table, axis=2) <= 1).all())
 
     def stationary(self) -> Floats:
-        """The stationary probability of each hidden state."""
+        """Return the stationary distribution of the hidden state.
+
+        Returns:
+            The probability of each hidden state.
+
+        Raises:
+            InputError: The model has more than one stationary distribution.
+        """
         return stationary_law(sparse.csr_array(self.transitions.sum(axis=0)), "hidden state {}".format)
 
     def entropy_rate(self) -> float:
-        """Bits per symbol. It has a closed form, and is given, only for a unifilar model."""
+        """Return the entropy rate of a unifilar model. For other models it has no closed form.
+
+        Returns:
+            The rate in bits for each symbol.
+
+        Raises:
+            InputError: The model is not unifilar, or has more than one stationary distribution.
+        """
         return float(self.stationary() @ entr(self._machine.emits).sum(axis=1) / np.log(2))
 
     def memory(self) -> Memory:
-        """Classical against quantum memory, for a unifilar model."""
-        vectors, law = self._machine.vectors, self.stationary()
-        same = np.abs(vectors[:, None] - vectors).max(axis=2) <= 1e-10
-        states = np.bincount(same.argmax(axis=1), law)
-        count = len(np.unique(same.argmax(axis=1)))
-        weights = np.linalg.svd(vectors * np.sqrt(law)[:, None], compute_uv=False) ** 2
-        classical, quantum = (max(0.0, float(entr(p).sum() / np.log(2))) for p in (states, weights))
-        qubits = self._machine.memory_qubits
-        return Memory(count, vectors.shape[1], (count - 1).bit_length(), qubits, classical, quantum)
+        """Compare the classical and the quantum memory that it takes to generate a unifilar model.
+
+        Returns:
+            The size and the entropy of each.
+
+        Raises:
+            InputError: The model is not unifilar, or has more than one stationary distribution.
+            LimitError: The model has too many hidden states.
+        """
+        vectors = self._machine.vectors
+        stationary = self.stationary()
+        # Hidden states with the same memory vector have the same future. The first stands for them all.
+        same = np.abs(vectors[:, None] - vectors).max(axis=2) <= SAME_MEMORY
+        representative = same.argmax(axis=1)
+        distinct = len(np.unique(representative))
+        eigenvalues = np.linalg.svd(vectors * np.sqrt(stationary)[:, None], compute_uv=False) ** 2
+        return Memory(
+            classical_states=distinct,
+            quantum_dimension=vectors.shape[1],
+            classical_bits=(distinct - 1).bit_length(),
+            quantum_qubits=self._machine.memory_qubits,
+            classical_entropy=_entropy_bits(np.bincount(representative, stationary)),
+            quantum_entropy=_entropy_bits(eigenvalues),
+        )
 
     def paths(self, length: int, start: int | None = None) -> HiddenPaths:
-        """The distribution of the next ``length`` symbols, from a hidden state or the stationary law."""
-        length, states = _checks.integer("length", length, high=MAX_LENGTH), range(self.transitions.shape[1])
-        initial = (
-            self.stationary()
-            if start is None
-            else np.eye(1, len(states), index_of("start", start, states))[0]
-        )
+        """Return the distribution of the next ``length`` symbols.
+
+        Args:
+            length: Symbols in a path.
+            start: The hidden state before the path. ``None`` draws it from the stationary distribution.
+
+        Returns:
+            The paths, which are a source for ``qrare.plan``.
+
+        Raises:
+            InputError: The start is unknown, or it is ``None`` and the stationary distribution is not unique.
+            LimitError: The paths are too long.
+        """
+        length = _checks.integer("length", length, high=MAX_LENGTH)
+        if start is None:
+            initial = self.stationary()
+        else:
+            initial = np.zeros(self.transitions.shape[1])
+            initial[index_of("start", start, range(len(initial)))] = 1.0
         return HiddenPaths(self, self.symbols, start, HiddenLaw(self.transitions, initial, length))
 
     @cached_property
@@ -116,3 +170,7 @@ class HiddenMarkovModel(Printable):
         states = self.transitions.shape[1]
         facts = [("symbols", listed(self.symbols)), ("hidden states", states), ("unifilar", self.unifilar)]
         return View("Hidden Markov model", [*facts, ("qubits for a state", bits_for(states))])
+
+
+def _entropy_bits(probabilities: Floats) -> float:
+    return max(0.0, float(entr(probabilities).sum() / np.log(2)))

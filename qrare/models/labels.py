@@ -16,7 +16,7 @@ Label = Any
 
 
 def clean_label(label: object) -> Label:
-    """A string, a finite number or a tuple of those, as plain Python values."""
+    """Check that a label is text, a finite number or a tuple of those, and return it as plain Python values."""
     if isinstance(label, np.generic):
         label = label.item()
     if isinstance(label, tuple | list):
@@ -27,7 +27,7 @@ def clean_label(label: object) -> Label:
 
 
 def clean_labels(name: str, labels: Iterable[object] | None, size: int) -> Sequence[Label]:
-    """``size`` distinct labels; by default 0 to ``size - 1``."""
+    """Check that there are ``size`` distinct labels, and return them. The default is 0 to ``size - 1``."""
     if labels is None:
         return range(size)
     if not isinstance(labels, Iterable):
@@ -42,7 +42,7 @@ def clean_labels(name: str, labels: Iterable[object] | None, size: int) -> Seque
 
 
 def index_of(name: str, label: object, labels: Sequence[Label]) -> int:
-    """The position of a label. The text "3" also finds the number 3, as typed on a command line."""
+    """Return the position of a label. The text "3" also finds the number 3, as typed on a command line."""
     wanted = clean_label(label)
     if wanted in labels:
         return labels.index(wanted)
@@ -55,5 +55,5 @@ def index_of(name: str, label: object, labels: Sequence[Label]) -> int:
 
 
 def bits_for(size: int) -> int:
-    """Qubits that hold ``size`` codes; never fewer than one."""
+    """Return the number of qubits that tell ``size`` values apart, which is never less than one."""
     return max(1, (size - 1).bit_length())

@@ -27,7 +27,8 @@ class PathLaw(ABC):
     """A distribution over the paths of ``length`` symbols from an alphabet of ``size``."""
 
     def __init__(self, size: int, length: int) -> None:
-        self.size, self.length, self.bits = size, length, bits_for(size)
+        self.size, self.length = size, length
+        self.bits = bits_for(size)
 
     @property
     def num_qubits(self) -> int:
@@ -38,6 +39,7 @@ class PathLaw(ABC):
         """Return the code and the probability of every path that can occur."""
 
     def symbols(self, code: int) -> list[int]:
+        """Return the symbols of the path with this code, first to last."""
         return [code >> (site * self.bits) & ((1 << self.bits) - 1) for site in range(self.length)]
 
     def _check_listable(self, entries: float) -> None:
@@ -49,12 +51,13 @@ class PathLaw(ABC):
 
 
 class ChainLaw(PathLaw):
-    """The paths of a Markov chain, as one table of conditional probabilities for each site.
+    """The paths of a Markov chain, as one table of conditional probabilities for each *site* (position).
 
     A table's row is the *context*: the symbols before the site that matter, oldest most significant.
-    The first tables have fewer rows, because the start is folded into them.
+    The first tables have fewer rows, because only the symbols inside the path count.
 
     Attributes:
+        tables: The table of each site. Sites with the same table share one array.
         start_row: The row of the chain's matrix that the paths start from; ``None`` for a stationary start.
     """
 
@@ -68,15 +71,18 @@ class ChainLaw(PathLaw):
         for table, following in zip(self.tables, self.tables[1:]):
             steps = masks[-1][:, None] & (table > 0)
             mask = np.asarray(steps.reshape(-1, len(following)).any(axis=0))
+            # Equal masks are one object, so that callers can cache by identity.
             masks.append(masks[-1] if np.array_equal(mask, masks[-1]) else mask)
         return masks
 
     def support(self) -> tuple[np.ndarray, Floats]:
-        ways = np.ones(1)
+        ways = np.ones(1)  # count the paths first, so that too many are refused before any is listed
         for table in self.tables:
             ways = (ways.reshape(-1, len(table)).sum(axis=0)[:, None] * (table > 0)).ravel()
             self._check_listable(ways.sum())
-        codes, values, context = code_array([0], self.num_qubits), np.ones(1), np.zeros(1, np.int64)
+        codes = code_array([0], self.num_qubits)
+        values = np.ones(1)
+        context = np.zeros(1, np.int64)
         for site, table in enumerate(self.tables):
             context %= len(table)
             parent, symbol = np.nonzero((table > 0)[context])
@@ -108,7 +114,8 @@ class HiddenLaw(PathLaw):
         self.transitions, self.initial = transitions, initial
 
     def support(self) -> tuple[np.ndarray, Floats]:
-        codes, forward = code_array([0], self.num_qubits), self.initial[None]
+        codes = code_array([0], self.num_qubits)
+        forward = self.initial[None]  # the joint probability of each path so far and each hidden state
         for site in range(self.length):
             self._check_listable(self.size * forward.size)
             moved = forward @ self.transitions

@@ -1,6 +1,8 @@
 """The spectrum of a distribution: its distinct probabilities, and the mass at each.
 
-A filter sees nothing else of P, so planning never needs a table of outcomes.
+The *surprisal* of an outcome is ``-ln P(x)``. A *level* is the set of outcomes with one surprisal, and
+the *cut* is the surprisal of the threshold, so the rare levels are those at or above the cut. A filter
+treats all outcomes of a level alike, so planning never needs a table of outcomes.
 """
 
 from __future__ import annotations
@@ -18,12 +20,12 @@ TIE = 1e-9
 SAME = 1e-12
 """Surprisals closer than this, relative to their size, are one level."""
 
-_BINNING_SHARE = 1 / 25  # finer bins than this would save less than they cost to compute
+_BINNING_SHARE = 1 / 25  # of the tolerance; finer bins would save less than they cost to compute
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Levels of P, from the likeliest down.
+    """The levels of P, from the likeliest down. Where there are too many, close ones share a bin.
 
     Attributes:
         score: The score at each level, ascending. A surprisal is infinite where P is zero.
@@ -41,7 +43,7 @@ class Spectrum:
 
     @classmethod
     def of(cls, probabilities: Floats, drawn: Floats | None = None) -> Spectrum:
-        """The spectrum of a table; ``drawn`` is the law of the draws, if it is another one."""
+        """Make the spectrum of a table. ``drawn`` is the law of the draws, if it is another one."""
         mass = probabilities if drawn is None else drawn
         used = mass > 0
         return cls.merged(surprisal_of(probabilities[used]), mass[used], np.ones(int(used.sum())))
@@ -57,21 +59,21 @@ class Spectrum:
         )
 
     def rare(self, cut: float) -> np.ndarray:
-        """Which levels are rare when the threshold is ``exp(-cut)``."""
+        """Say which levels are rare when the threshold is ``exp(-cut)``."""
         return is_rare(self.score, cut)
 
     def rare_mass(self, cut: float) -> float:
         return min(1.0, float(self.mass[self.rare(cut)].sum()))
 
     def cut_for_mass(self, mass: float) -> float | None:
-        """The least surprisal whose rare set has at most this mass, if there is one."""
+        """Return the least cut whose rare outcomes have at most this mass, if there is one."""
         tail = np.append(np.cumsum(self.mass[::-1])[::-1], 0.0)
         with_ties = tail[np.searchsorted(self.score, self.score - TIE)]
         fitting = np.flatnonzero((with_ties <= mass * (1 + TIE)) & np.isfinite(self.score))
         return float(self.score[fitting[0]]) if len(fitting) else None
 
     def binning_error(self, cut: float) -> float:
-        """The TVD that binning may hide.
+        """Bound the total variation distance that binning may hide.
 
         Cantelli's inequality bounds the share of each bin that lies across the threshold. That
         mass is counted twice: once in the target, and once for the filter's slope at the edge.
@@ -88,7 +90,10 @@ class Spectrum:
 def finest(
     spectra: Iterable[Spectrum], cut_of: Callable[[Spectrum], float], tolerance: float
 ) -> tuple[Spectrum, float]:
-    """Return the first spectrum whose binning takes little of the tolerance, or else the last; and its cut."""
+    """Return the first of these ever finer spectra that is fine enough, or else the last, with its cut.
+
+    A spectrum is fine enough when its binning error is a small share of the tolerance.
+    """
     for spectrum in spectra:
         cut = cut_of(spectrum)
         if spectrum.rare_mass(cut) == 0:  # coarse bins can hide the whole tail
@@ -100,14 +105,15 @@ def finest(
 
 
 def surprisal_of(probabilities: Floats) -> Floats:
-    """``-ln P``, infinite at zero."""
+    """Return ``-ln P``, which is infinite where P is zero."""
     return -np.log(probabilities, out=np.full(probabilities.shape, -math.inf), where=probabilities > 0)
 
 
 def is_rare(surprisal: Floats, cut: float) -> np.ndarray:
+    """Say which surprisals are at or above the cut, with ties counted as rare."""
     return surprisal >= cut - TIE
 
 
 def starts_level(ordered: Floats) -> np.ndarray:
-    """Which of these ascending surprisals differ from the one before by more than round-off."""
+    """Say which of these ascending surprisals differ from the one before by more than round-off."""
     return np.concatenate([[True], ordered[1:] > ordered[:-1] * (1 + SAME) + SAME])

@@ -11,15 +11,19 @@ from scipy.sparse.csgraph import connected_components
 from qrare._checks import Floats
 from qrare.errors import MAX_STATIONARY_STATES, InputError, LimitError
 
-_PANEL = 64
+_PANEL = 64  # states eliminated together
 
 
 def stationary_law(transitions: sparse.csr_array, name: Callable[[int], str]) -> Floats:
-    """The one stationary law of a sparse transition matrix; transient states get zero."""
+    """Return the stationary law of a sparse transition matrix, which must have only one.
+
+    Transient states get zero. ``name`` gives the name of a row, for messages.
+    """
     transitions.eliminate_zeros()
     count, component = connected_components(transitions, connection="strong")
     rows, columns = transitions.nonzero()
-    closed = np.setdiff1d(np.arange(count), component[rows[component[rows] != component[columns]]])
+    leaving = component[rows] != component[columns]
+    closed = np.setdiff1d(np.arange(count), component[rows[leaving]])
     if len(closed) > 1:
         first, second = sorted(int(np.argmax(component == c)) for c in closed[:2])
         raise InputError(
@@ -38,9 +42,10 @@ def stationary_law(transitions: sparse.csr_array, name: Callable[[int], str]) ->
 
 
 def _eliminate(a: Floats) -> Floats:
-    """Grassmann-Taksar-Heyman elimination. It never subtracts and never reads the diagonal.
+    """Return the stationary law of an irreducible matrix, which is overwritten.
 
-    States leave a panel at a time, so that most of the work is one matrix product.
+    This is Grassmann-Taksar-Heyman elimination, which never subtracts and never reads the diagonal.
+    States are eliminated a panel at a time, so that most of the work is one matrix product.
     """
     size = len(a)
     outflow = np.ones(size)

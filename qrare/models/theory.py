@@ -1,4 +1,7 @@
-"""How the cost of rare-event sampling scales, after Guo et al. (2026). Costs are queries, as powers of D."""
+"""How the cost of rare-event sampling scales, after Guo et al. (2026).
+
+Costs are numbers of queries, given as powers of the threshold D.
+"""
 
 from __future__ import annotations
 
@@ -17,15 +20,20 @@ from qrare.models.standard import perron_chain
 
 __all__ = ["power_law_scaling", "process_scaling", "tilted_chain"]
 
-_MOST_ROWS = 1024
+_MOST_ROWS = 1024  # tilting takes dense products of a matrix of this size
+_LEAST_LOG_WEIGHT = -600  # keeps a possible transition from underflowing to an impossible one
+_WIDEST_LOG_RATIO = 25  # of tilted weights; by then the rarest paths are all but certain
+_LEAST_LOG_SPREAD = 1e-3  # keeps the strongest tilt finite when all transitions are equally likely
 
 
 @dataclass(frozen=True, repr=False)
 class Scaling(Printable):
-    """Exponents as the threshold D goes to zero. A classical black-box sampler costs ``D^-1``.
+    """How the rare mass and the cost scale as the threshold D goes to zero.
+
+    For comparison, a classical black-box sampler costs ``D^-1``.
 
     Attributes:
-        regime: ``"constant mass"``, ``"critical"`` or ``"vanishing mass"``.
+        regime: How the rare mass behaves: ``"constant mass"``, ``"critical"`` or ``"vanishing mass"``.
         mass_exponent: The rare mass goes as ``D`` to this power.
         cost_exponent: One filter with amplification costs ``D`` to this power.
         mu: For a process, the entropy rate of the tilted chain over the rare paths' surprisal rate.
@@ -45,7 +53,24 @@ class Scaling(Printable):
 
 
 def tilted_chain(chain: MarkovChain, tilt: float) -> MarkovChain:
-    """The chain whose long paths have probabilities proportional to ``P(x) ** tilt``."""
+    """Return the chain whose long paths have probabilities proportional to ``P(x) ** tilt``.
+
+    Args:
+        chain: Gives P.
+        tilt: The power. One keeps the chain as it is, and less than one favours its rare paths.
+
+    Returns:
+        A chain with the same states and order.
+
+    Raises:
+        InputError: ``chain`` is not a Markov chain, or the tilt is not a finite number.
+        LimitError: The chain's matrix has more than 1,024 rows.
+
+    Example:
+        >>> from qrare.models.theory import tilted_chain
+        >>> tilted_chain(qrare.perturbed_coin(0.1), 0.5).matrix.round(3).tolist()
+        [[0.75, 0.25], [0.25, 0.75]]
+    """
     if not isinstance(chain, MarkovChain):
         raise InputError(f"Expected a MarkovChain, not {shown(chain)}.")
     if len(chain.matrix) > _MOST_ROWS:
@@ -54,25 +79,44 @@ def tilted_chain(chain: MarkovChain, tilt: float) -> MarkovChain:
         )
     possible = chain.matrix > 0
     logs = _checks.number("tilt", tilt) * np.log(np.where(possible, chain.matrix, 1.0))
-    weights = np.exp(np.clip(logs - logs[possible].max(), -600, 0)) * possible
+    weights = np.exp(np.clip(logs - logs[possible].max(), _LEAST_LOG_WEIGHT, 0)) * possible
     return MarkovChain(perron_chain(weights), chain.states)
 
 
 def process_scaling(chain: MarkovChain, *, rarity: float) -> Scaling:
-    """For ever longer paths of a chain, at the threshold ``D = 2^(-rarity H L)``."""
+    """Return how the rare mass and the cost scale for ever longer paths of a chain.
+
+    Args:
+        chain: The process.
+        rarity: K in the threshold ``D = 2^(-K H L)``, where H is the entropy rate in bits and L the
+            paths' length. It is at least 1.
+
+    Returns:
+        The exponents: ``1 - mu`` for the rare mass, and ``(mu - 2) / 2`` for the cost.
+
+    Raises:
+        InputError: No long path is that rare, or the chain's entropy rate is zero.
+        LimitError: The chain's matrix has more than 1,024 rows.
+
+    Example:
+        >>> from qrare.models.theory import process_scaling
+        >>> round(process_scaling(qrare.dyson_ising([-1, -1 / 4, -1 / 9], 0.8), rarity=1.85).mu, 4)
+        0.8668
+    """
     rarity = _checks.number("rarity", rarity, 1, ends="[)")
     entropy = tilted_chain(chain, 1.0).entropy_rate()
-    cost = -np.log2(np.where(chain.matrix > 0, chain.matrix, 1.0))
+    surprisal_bits = -np.log2(np.where(chain.matrix > 0, chain.matrix, 1.0))
 
     def surprisal_rate(tilt: float) -> float:
         tilted = tilted_chain(chain, tilt)
-        return float(tilted.stationary() @ (tilted.matrix * cost).sum(axis=1))
+        return float(tilted.stationary() @ (tilted.matrix * surprisal_bits).sum(axis=1))
 
     if entropy == 0:
         raise InputError("This chain has entropy rate 0, so no rarity gives a threshold.")
     tilt = 1.0
     if rarity * entropy > surprisal_rate(1.0):
-        lowest = -25 / max(float(np.ptp(cost[chain.matrix > 0])) * math.log(2), 1e-3)
+        log_spread = float(np.ptp(surprisal_bits[chain.matrix > 0])) * math.log(2)
+        lowest = -_WIDEST_LOG_RATIO / max(log_spread, _LEAST_LOG_SPREAD)
         if (most := surprisal_rate(lowest)) <= rarity * entropy:
             raise InputError(
                 f"No long path is that rare: the greatest rarity of this chain is {most / entropy:.4g}."
@@ -83,8 +127,25 @@ def process_scaling(chain: MarkovChain, *, rarity: float) -> Scaling:
 
 
 def power_law_scaling(exponent: float, *, growth: float = 1.0) -> Scaling:
-    """For ``P(k) ~ k^-exponent`` over ``N = D^-growth`` outcomes."""
-    exponent, growth = _checks.number("exponent", exponent, 0, ends="[)"), _checks.number("growth", growth, 0)
+    """Return how the rare mass and the cost scale for the power law ``P(k) ~ k^-exponent``.
+
+    Args:
+        exponent: How steeply the probabilities fall.
+        growth: The number of outcomes grows as ``D^-growth``.
+
+    Returns:
+        The exponents, and the limit of the rare mass where it has a closed form.
+
+    Raises:
+        InputError: With this growth, no outcome is rare or every outcome is.
+
+    Example:
+        >>> from qrare.models.theory import power_law_scaling
+        >>> power_law_scaling(2).cost_exponent
+        -0.75
+    """
+    exponent = _checks.number("exponent", exponent, 0, ends="[)")
+    growth = _checks.number("growth", growth, 0)
     if growth < (least := 1 / max(exponent, 1.0)):
         raise InputError(f"With growth under {least:g} there are too few outcomes for any to be rare.")
     if exponent > 1:

@@ -35,7 +35,9 @@ def test_stationary_law_keeps_tiny_rates(rate):
 
 def test_stationary_law_of_a_large_chain_is_fixed():
     chain = MarkovChain(random_matrix(0, 200))
-    assert chain.stationary() @ chain.matrix == pytest.approx(chain.stationary(), rel=1e-12)
+    law = chain.stationary()
+    assert law.sum() == pytest.approx(1)
+    assert law @ chain.matrix == pytest.approx(law, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +85,10 @@ def test_fit_backs_off_for_a_context_with_no_successor():
 def test_fit_counts_nothing_across_a_gap_or_an_end():
     chain = MarkovChain.fit([["a", "a", None, "b", "b"], ["a", "b", "a"]])
     assert chain.matrix.tolist() == [[0.5, 0.5], [0.5, 0.5]]
-    assert MarkovChain.fit("aab", pseudocount=1).matrix.tolist() == [[0.5, 0.5], [0.5, 0.5]]
+
+
+def test_a_pseudocount_is_added_to_every_transition():
+    assert MarkovChain.fit("aaab", pseudocount=1).matrix.tolist() == [[0.6, 0.4], [0.5, 0.5]]
 
 
 def test_limits_are_refused():

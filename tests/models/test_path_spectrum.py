@@ -20,4 +20,6 @@ def test_exact_and_binned_spectra_give_the_brute_force_mass(seed):
     assert exact.rare_mass(cut) == pytest.approx(mass, rel=1e-9)
     assert exact.outcomes[exact.rare(cut)].sum() == (values <= threshold).sum()
     assert abs(binned.rare_mass(cut) - mass) <= binned.binning_error(cut) * mass + 1e-12
+    assert binned.binning_error(cut) < 0.25  # a bound of 1 or more would hold for any spectrum
+    assert binned.rare_mass(cut) == pytest.approx(mass, rel=0.025)
     assert sums.span == pytest.approx((-math.log(values.max()), -math.log(values.min())))
