@@ -1,4 +1,7 @@
-"""The alternating sequence: V, phase, V^-1, phase, ... as one lazy gate."""
+"""The alternating sequence V, phase, V^-1, phase, ... as one gate that is unrolled only on demand.
+
+V is called the *block*. QSVT, Grover's amplification and fixed-point amplification are all such sequences.
+"""
 
 from __future__ import annotations
 
@@ -17,16 +20,19 @@ from qrare.errors import MAX_GATES, LimitError
 
 @dataclass(frozen=True)
 class Schedule:
-    """Everything about a sequence but its block.
+    """Everything about an alternating sequence except its block.
 
     Attributes:
-        steps: Calls of the block and its inverse, the block first.
-        solve: Gives the ``steps + 1`` angles when they are needed. Angle ``k`` follows call ``k``,
-            as a ``ProjectorPhase`` on ``outputs`` after the block and on ``inputs`` after its inverse.
-        signed: The phases take their sign from one more qubit, after those of the block.
-        ends: The first and last angles need no projector, since it is known to hold there. They
-            are ``exp(i angle Z)`` on this qubit, or left out if it is ``None``.
+        steps: The number of calls. They alternate between the block and its inverse, the block first.
+        solve: Returns the ``steps + 1`` angles, and is called only when they are needed. Angle 0 comes
+            before the first call, and angle ``k`` after call ``k``.
+        inputs: The qubits of the ``ProjectorPhase`` that follows a call of the inverse.
+        outputs: The qubits of the ``ProjectorPhase`` that follows a call of the block.
         part: The name under which the phases are counted.
+        signed: Whether the phases take their sign from a signal qubit, which follows those of the block.
+        ends: The qubit that takes the first and the last angle as ``exp(i angle Z)``, or ``None`` to leave
+            them out. They need no projector, since the input and the accepted output lie in its range.
+        backwards: Whether this is the inverse of the sequence that ``solve`` describes.
     """
 
     steps: int
@@ -39,6 +45,7 @@ class Schedule:
     backwards: bool = False
 
     def angles(self) -> Floats:
+        """Solve for the angles, and return them in time order."""
         return -self.solve()[::-1] if self.backwards else self.solve()
 
     def inverse(self) -> Schedule:
@@ -47,22 +54,24 @@ class Schedule:
 
 
 class Alternation(Composite):
-    """QSVT, Grover's and fixed-point amplification alike. It nests, and its size costs nothing."""
+    """An alternating sequence as a gate. Its block may hold others, and it is quick to build at any length."""
 
     def __init__(self, name: str, block: QuantumCircuit, schedule: Schedule) -> None:
-        shown = name + "_dg" * schedule.backwards
-        super().__init__(shown, block.num_qubits + schedule.signed, block, f"{shown} x{schedule.steps}")
-        self.schedule, self._stem = schedule, name
+        shown = f"{name}_dg" if schedule.backwards else name
+        super().__init__(shown, block.num_qubits + int(schedule.signed), block, f"{shown} x{schedule.steps}")
+        self.schedule = schedule
+        self._forward_name = name
 
     def _define(self) -> None:
-        schedule, circuit = self.schedule, QuantumCircuit(self.num_qubits)
+        schedule = self.schedule
+        circuit = QuantumCircuit(self.num_qubits)
         check_unrollable(schedule.steps * (unrolled_size(self.body) + 1))
         angles = schedule.angles().tolist()
         forward = Part("block", self.body)
         calls = (forward.inverse(), forward)
         for call in calls:
             _ = call.definition  # read once here, or the transpiler builds it again for each use
-        signal = [self.num_qubits - 1] * schedule.signed
+        signal = [self.num_qubits - 1] if schedule.signed else []
         if schedule.ends is not None:
             circuit.rz(-2 * angles[0], schedule.ends)
         for k in range(1, schedule.steps + 1):
@@ -76,14 +85,14 @@ class Alternation(Composite):
 
     def _inverted(self) -> Alternation:
         block = self.body.inverse() if self.schedule.steps % 2 else self.body
-        return Alternation(self._stem, block, self.schedule.inverse())
+        return Alternation(self._forward_name, block, self.schedule.inverse())
 
     def _identity(self) -> tuple[Any, ...]:
         return (self.name, self.schedule, self.body)
 
 
 def part_uses(circuit: QuantumCircuit) -> Counter[str]:
-    """How often each outermost named part is used, from the structure alone."""
+    """Count how often each outermost named part is used, without unrolling."""
     uses: Counter[str] = Counter()
     for instruction in circuit.data:
         if instruction.is_standard_gate():
@@ -97,7 +106,7 @@ def part_uses(circuit: QuantumCircuit) -> Counter[str]:
 
 
 def unrolled_size(circuit: QuantumCircuit) -> int:
-    """The number of gates once every sequence is written out, with multiplexers left whole."""
+    """Count the gates that there would be with every sequence written out. A multiplexer counts as one."""
     size = 0
     for instruction in circuit.data:
         gate = None if instruction.is_standard_gate() else instruction.operation
@@ -109,6 +118,7 @@ def unrolled_size(circuit: QuantumCircuit) -> int:
 
 
 def check_unrollable(gates: int) -> None:
+    """Refuse to write out a circuit with too many gates."""
     if gates > MAX_GATES:
         raise LimitError(
             f"Unrolled, this circuit has at least {gates:,} gates, above the limit of {MAX_GATES:,}. "

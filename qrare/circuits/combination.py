@@ -13,7 +13,10 @@ from qrare.circuits.registers import empty_like
 
 
 def linear_combination(weights: Floats, index: Sequence[int], select: QuantumCircuit) -> QuantumCircuit:
-    """Where ``index`` starts and ends at zero, the weighted mean of what ``select`` does for each of its values."""
+    """Return a circuit whose block, with ``index`` zero before and after, is a weighted mean of unitaries.
+
+    ``select`` applies unitary ``j``, whose weight is ``weights[j]``, when the ``index`` qubits hold ``j``.
+    """
     load = empty_like(select)
     load_amplitudes(load, np.sqrt(weights)[None], index)
     return load.compose(select).compose(load.inverse())

@@ -19,18 +19,29 @@ COPY = "copy"
 
 
 def block_encoding(sampler: SamplerCircuit, *, hermitian: bool = False) -> ProjectedUnitary:
-    """A block that multiplies each basis state ``|x>`` by ``sqrt(P(x))``, in size.
+    """Build a block encoding whose singular values are ``sqrt(P(x))``, with right singular vectors ``|x>``.
 
-    The outcome qubits come first, then a work register as wide as the sampler. The sampler runs
-    once on the work register, ``x`` is added to its outcome, and the block is where that leaves
-    zero. Junk and complex amplitudes do no harm. A herald must read zero as well, which scales
-    every singular value by the square root of its probability.
+    The outcome qubits come first, then a work register as wide as the sampler. The sampler runs once on
+    the work register, CX gates add ``x`` to its outcome, and that outcome is post-selected on zero. The
+    sampler may have junk qubits and complex amplitudes. If it has a herald, that must read zero as well,
+    which scales every singular value by the square root of the herald's probability.
 
     Args:
-        sampler: Gives P.
+        sampler: Draws from P. A plain circuit is taken to have all its qubits as the outcome.
         hermitian: Build the encoding of Rattew and Rebentrost (arXiv:2309.09839) instead, as Guo
-            et al. do. It makes four controlled queries, takes no junk and no herald, and its
-            block is the real part of the amplitudes.
+            et al. (2026) do. It makes four controlled queries and has two more ancillas. Its block
+            is diagonal, with the real parts of the sampler's amplitudes.
+
+    Returns:
+        The encoding, ready for ``qsvt``.
+
+    Raises:
+        InputError: This is no sampler, or ``hermitian`` is set and the sampler has junk or a herald.
+
+    Example:
+        >>> block = qrare.circuits.block_encoding(qrare.circuits.prepare([4, 3, 2, 1]))
+        >>> block.outcome_qubits, block.herald_qubits
+        ((0, 1), (2, 3))
     """
     sampler = require_sampler(sampler)
     if _checks.flag("hermitian", hermitian):
@@ -38,17 +49,22 @@ def block_encoding(sampler: SamplerCircuit, *, hermitian: bool = False) -> Proje
     size = len(sampler.outcome_qubits)
     circuit = blank(system=size, work=sampler.num_qubits)
     work = range(size, circuit.num_qubits)
-    twins = [work[qubit] for qubit in sampler.outcome_qubits]
+    work_outcome = [work[qubit] for qubit in sampler.outcome_qubits]
     copy = QuantumCircuit(2 * size)
     copy.cx(range(size), range(size, 2 * size))
     circuit.append(query_gate(sampler), work)
-    circuit.append(Part(COPY, copy), [*range(size), *twins])
-    herald = [*twins, *(work[qubit] for qubit in sampler.herald_qubits)]
+    circuit.append(Part(COPY, copy), [*range(size), *work_outcome])
+    herald = [*work_outcome, *(work[qubit] for qubit in sampler.herald_qubits)]
     return ProjectedUnitary(circuit, inputs=work, herald=herald, outcome=range(size))
 
 
 def _hermitian(sampler: SamplerCircuit) -> ProjectedUnitary:
-    """``-W^-1 (G + G^-1)/2 W`` with ``G = W R W^-1 Z``. Both terms share ``W R W^-1``, so only Z is controlled."""
+    """Build the Hermitian encoding ``-W^-1 (G + G^-1)/2 W``, with ``G = W R W^-1 Z``.
+
+    Between two Hadamards on a flag qubit, W runs the sampler if the flag is 0 and copies ``x`` if it is 1.
+    R flips the sign of zero on the work register and the flag, and Z acts on the flag. One more qubit
+    takes the average. Both of its terms share ``W R W^-1``, so only Z needs a control.
+    """
     if sampler.junk_qubits or sampler.herald_qubits:
         raise InputError(
             "The Hermitian encoding needs a sampler with no junk and no herald, because it reads "
@@ -83,18 +99,19 @@ def _hermitian(sampler: SamplerCircuit) -> ProjectedUnitary:
 
 
 def _controlled(body: QuantumCircuit) -> QuantumCircuit:
-    """A circuit that makes the same state from zero if a new last qubit is 1, and else does nothing."""
+    """Add a control, as a new last qubit, to a circuit that is only ever applied to all zeros."""
     control = body.num_qubits
     circuit = QuantumCircuit(control + 1)
     if body.global_phase:
         circuit.p(body.global_phase, control)
     for instruction in body.data:
-        gate, qubits = instruction.operation, [body.find_bit(qubit).index for qubit in instruction.qubits]
+        gate = instruction.operation
+        qubits = [body.find_bit(qubit).index for qubit in instruction.qubits]
         if isinstance(gate, Multiplexer):
             angles = np.concatenate([np.zeros(len(gate.terms)), gate.angles()])
             rotate(circuit, angles, qubits[0], [*qubits[1:], control], axis=gate.axis)
         elif gate.num_qubits:
             circuit.append(gate.control(1, annotated=False), [control, *qubits])
-        else:
+        else:  # a global phase
             circuit.p(gate.params[0], control)
     return SamplerCircuit(circuit).circuit()

@@ -1,4 +1,4 @@
-"""Take in a circuit that someone else built: keep its unitary part, in gates that every layer knows.
+"""Read a user's circuit: check that it is unitary, and rewrite it in gates that every layer of qrare knows.
 
 What comes out holds only Qiskit's standard gates, multi-controlled one-qubit gates and qrare's own
 gates. Library gates whose definitions lose small amplitudes are rebuilt here.
@@ -30,11 +30,14 @@ _CONTROLLABLE = (
     lib.RYGate,
     lib.RZGate,
 )
-_MAX_DENSE_QUBITS = 8
+_MAX_DENSE_QUBITS = 8  # the gates of a dense unitary grow fourfold with each qubit
+# Qiskit's own synthesis is shorter. It is used up to this width, if it is exact to within round-off.
+_QISKIT_DENSE_QUBITS, _ROUND_OFF = 4, 1e-13
+_NAMED_PARAMETERS = 6  # in a message
 
 
 def is_multi_controlled(gate: Operation) -> bool:
-    """Whether this is a plain one-qubit gate, with known angles, under two or more controls."""
+    """Say whether this is a plain one-qubit gate, with known angles, under two or more controls."""
     return (
         isinstance(gate, ControlledGate)
         and gate.num_qubits == gate.num_ctrl_qubits + 1 > 2
@@ -44,10 +47,11 @@ def is_multi_controlled(gate: Operation) -> bool:
 
 
 def unitary_part(circuit: object, *, zeros: bool = True) -> QuantumCircuit:
-    """The circuit without barriers, leading resets and final measurements.
+    """Return a copy of a circuit without its barriers, leading resets and final measurements.
 
     Args:
-        zeros: The circuit starts from all zeros. If not, no reset is a leading one.
+        circuit: The user's circuit.
+        zeros: Whether the circuit starts from all zeros. If not, no reset can be dropped.
 
     Raises:
         InputError: Some other step is not unitary. The message names it.
@@ -62,7 +66,7 @@ def unitary_part(circuit: object, *, zeros: bool = True) -> QuantumCircuit:
 
 
 def require_unitary(name: str, circuit: object) -> QuantumCircuit:
-    """A circuit that will be inverted and repeated as it stands, so that nothing may be dropped from it."""
+    """Refuse any measurement or reset, in a circuit that will be inverted and repeated as it stands."""
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"{name} must be a QuantumCircuit, not {shown(circuit)}.")
     if found := sorted({"measure", "reset"} & set(circuit.count_ops())):
@@ -71,28 +75,33 @@ def require_unitary(name: str, circuit: object) -> QuantumCircuit:
 
 
 def require_bound(circuit: QuantumCircuit) -> None:
+    """Refuse a circuit that has parameters without values."""
     if circuit.num_parameters:
-        names = ", ".join(parameter.name for parameter in circuit.parameters[:6])
+        names = ", ".join(parameter.name for parameter in circuit.parameters[:_NAMED_PARAMETERS])
         raise InputError(
             f"The circuit has unbound parameters ({names}). Bind them with assign_parameters first."
         )
 
 
 class _Reader:
+    """Copies a circuit into ``result``, and notes which qubits have been acted on or measured so far."""
+
     def __init__(self, circuit: QuantumCircuit, zeros: bool) -> None:
         self.result = QuantumCircuit(list(circuit.qubits), *circuit.qregs, name=circuit.name)
         self._touched: set[int] = set() if zeros else set(range(circuit.num_qubits))
         self._measured: set[int] = set()
-        self._read = 0
+        self._gates_read = 0
 
     def read(self, circuit: QuantumCircuit, wires: Sequence[int]) -> None:
+        """Copy a circuit or a gate's definition, whose qubits are ``wires`` in the result."""
         self.result.global_phase += circuit.global_phase
         index = dict(zip(circuit.qubits, wires))
-        self._read += len(circuit.data) + 1
-        if self._read > MAX_BLOCK_GATES:
+        self._gates_read += len(circuit.data) + 1
+        if self._gates_read > MAX_BLOCK_GATES:
             raise LimitError(f"The circuit is above the limit of {MAX_BLOCK_GATES:,} gates.")
         for instruction in circuit.data:
-            gate, qubits = instruction.operation, [index[qubit] for qubit in instruction.qubits]
+            gate = instruction.operation
+            qubits = [index[qubit] for qubit in instruction.qubits]
             if isinstance(gate, Barrier | Delay):
                 continue
             if isinstance(gate, Measure):
@@ -122,13 +131,13 @@ class _Reader:
         self.result.append(gate, qubits, copy=False)
 
     def _rebuild(self, gate: Operation, qubits: list[int]) -> None:
+        """Copy a gate that is not standard. Open controls become X gates, and any other gate is expanded."""
         if is_multi_controlled(gate):
             flipped = [q for bit, q in enumerate(qubits[:-1]) if not gate.ctrl_state >> bit & 1]
             for qubit in flipped:
                 self.result.x(qubit)
-            self._keep(
-                gate.base_gate.control(gate.num_ctrl_qubits, annotated=False) if flipped else gate, qubits
-            )
+            closed = gate.base_gate.control(gate.num_ctrl_qubits, annotated=False) if flipped else gate
+            self._keep(closed, qubits)
             for qubit in flipped:
                 self.result.x(qubit)
             return
@@ -142,11 +151,19 @@ class _Reader:
         self.read(definition, qubits)
 
 
+def _definition_error(gate: lib.UnitaryGate) -> float:
+    return float(np.abs(Operator(gate.definition).data - gate.to_matrix()).max())
+
+
 def _exact_form(gate: Operation, fresh: bool) -> QuantumCircuit | None:
-    """Our own circuit for a library gate, where Qiskit's has none or would round."""
-    circuit, qubits = QuantumCircuit(gate.num_qubits), list(range(gate.num_qubits))
+    """Return our own circuit for a library gate whose definition is missing or would lose small amplitudes.
+
+    ``None`` means that the gate's own definition will do. ``fresh`` says that its qubits are still zero.
+    """
+    circuit = QuantumCircuit(gate.num_qubits)
+    qubits = list(range(gate.num_qubits))
     if isinstance(gate, lib.Initialize):
-        circuit.append(gate.definition.data[-1].operation, qubits)
+        circuit.append(gate.definition.data[-1].operation, qubits)  # the preparation, without the resets
     elif isinstance(gate, lib.StatePreparation) and fresh and gate.name == "state_preparation":
         if len(gate.params) != 1 << gate.num_qubits:  # given as a label or an integer
             return None
@@ -164,7 +181,7 @@ def _exact_form(gate: Operation, fresh: bool) -> QuantumCircuit | None:
             raise LimitError(
                 f"A dense unitary on {gate.num_qubits} qubits is above the limit of {_MAX_DENSE_QUBITS}."
             )
-        if gate.num_qubits <= 4 and np.abs(Operator(gate.definition).data - gate.to_matrix()).max() < 1e-13:
+        if gate.num_qubits <= _QISKIT_DENSE_QUBITS and _definition_error(gate) < _ROUND_OFF:
             return None
         apply_unitaries(circuit, gate.to_matrix()[None], qubits)
     elif isinstance(gate, Clifford):

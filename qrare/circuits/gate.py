@@ -1,4 +1,4 @@
-"""The bases of qrare's own gates, which stay whole until someone asks for their definition."""
+"""The base classes of qrare's own gates, which stay whole until someone asks for their definition."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ from qiskit.circuit import Gate
 
 
 class LazyGate(Gate):
-    """Inverts and compares without building its definition."""
+    """A gate that can be inverted and compared without building its definition."""
 
     def _inverted(self) -> Self:
+        """Return the inverse, as a gate of the same class."""
         raise NotImplementedError
 
     def _identity(self) -> tuple[Any, ...]:
+        """Return the values that decide whether two gates of this class are equal."""
         raise NotImplementedError
 
     def inverse(self, annotated: bool = False) -> Self:
@@ -27,7 +29,7 @@ class LazyGate(Gate):
 
 
 class Composite(LazyGate):
-    """A gate around a circuit, whose parameters are the gate's own."""
+    """A gate that wraps a circuit, its *body*. The body's parameters are the gate's own."""
 
     def __init__(self, name: str, width: int, body: QuantumCircuit, label: str | None = None) -> None:
         super().__init__(name, width, list(body.parameters), label=label)
@@ -54,7 +56,7 @@ class Part(Composite):
     def __init__(self, part: str, body: QuantumCircuit, inverted: bool = False) -> None:
         # In OpenQASM a gate cannot share its name with a register, and "signal" is one.
         name = "signal_call" if part == self.SIGNAL else part.replace(" ", "_")
-        super().__init__(name + "_dg" * inverted, body.num_qubits, body)
+        super().__init__(f"{name}_dg" if inverted else name, body.num_qubits, body)
         self.part = part
         self._is_inverse = inverted
 

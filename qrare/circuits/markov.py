@@ -20,16 +20,28 @@ from qrare.models.paths import ChainPaths, HiddenPaths, Paths
 
 
 def markov_sampler(paths: Paths, *, recurrent: bool = False) -> SamplerCircuit:
-    """The sampler ``U_L`` of a process's paths, whose outcome qubits come first.
+    """Build the circuit that prepares ``sum_x sqrt(P(x)) |x>`` over the paths ``x`` of a process.
 
-    A chain draws each symbol by a tree of rotations controlled on the symbols before it, and needs
-    no other qubit. A unifilar hidden model always gets the recurrent sampler. Any other hidden
-    model keeps its hidden path as junk.
+    The outcome qubits come first, with the first symbol lowest. For a chain, each symbol is drawn by
+    rotations controlled on the symbols before it, with no ancilla. A unifilar hidden model always gets
+    the recurrent sampler. Any other hidden model keeps its path of hidden states in junk qubits.
 
     Args:
-        paths: What ``process.paths(length, start)`` gives.
-        recurrent: Use the sampler of Guo et al. (2026): one step, repeated on the smallest quantum
-            memory. Where the last few symbols fix that memory, it is returned to zero.
+        paths: What ``process.paths(length, start)`` returns.
+        recurrent: Use the sampler of Guo et al. (2026), which repeats one step on the smallest quantum
+            memory. If the last few symbols fix that memory, it is returned to zero; otherwise it is junk.
+
+    Returns:
+        The sampler.
+
+    Raises:
+        InputError: These are not paths, or ``recurrent`` is set for a model that is not unifilar.
+        LimitError: The process has too many states, or too high an order.
+
+    Example:
+        >>> paths = qrare.perturbed_coin(0.1).paths(3, start=0)
+        >>> qrare.circuits.markov_sampler(paths).outcome_qubits
+        (0, 1, 2)
     """
     recurrent = _checks.flag("recurrent", recurrent)
     if isinstance(paths, ChainPaths):
@@ -50,14 +62,17 @@ def markov_sampler(paths: Paths, *, recurrent: bool = False) -> SamplerCircuit:
 
 
 def _with_hidden_path(paths: HiddenLaw) -> SamplerCircuit:
-    """Draw each symbol together with the state after it. The state after the last is never needed."""
+    """Build a sampler that draws each symbol together with the hidden state after it, which stays as junk.
+
+    The state after the last symbol is never needed, so it is not drawn.
+    """
     transitions = paths.transitions
     symbols, states, _ = transitions.shape
     width = bits_for(states)
     circuit: QuantumCircuit = blank(system=paths.num_qubits, hidden=width * (paths.length - 1))
     joint = np.zeros((states, 1 << paths.bits, 1 << width))
     joint[:, :symbols, :states] = transitions.transpose(1, 0, 2)
-    before: list[int] = []
+    before: list[int] = []  # the qubits of the hidden state before a site; ``after`` holds the next one
     for site in range(paths.length):
         table = joint if site else np.tensordot(paths.initial, joint, 1)[None]
         first = paths.num_qubits + width * site

@@ -1,4 +1,7 @@
-"""Uniformly controlled rotations that keep small angles, and the state trees built from them."""
+"""Uniformly controlled rotations (multiplexers), and the state preparations that are built from them.
+
+Unlike Qiskit's own, these drop no small angle. A qubit is called *fresh* if it is known to be zero.
+"""
 
 from __future__ import annotations
 
@@ -17,21 +20,25 @@ from qrare.errors import MAX_BLOCK_GATES, LimitError
 
 
 class Multiplexer(LazyGate):
-    """A rotation of qubit 0 whose angle is chosen by the other qubits, the first the lowest bit.
+    """A uniformly controlled rotation of qubit 0. The other qubits choose the angle, the first as the lowest bit.
 
     Args:
-        terms: The Walsh coefficients of the angle.
+        terms: The Walsh coefficients of the angle, as a function of the controls (see ``parity``).
         axis: ``"y"`` or ``"z"``.
-        fresh: The target starts at zero, where a Z does nothing. The network then begins at its
-            first term, and the gate is the rotation after a Z on some values of the controls.
+        fresh: Whether the target starts at zero, where a Z does nothing. The CZ gates before the first
+            rotation are then left out, so on a target of 1 the gate may differ in sign.
+        is_inverse: Whether this is the inverse of that gate.
     """
 
     def __init__(self, terms: Floats, axis: str = "y", fresh: bool = False, is_inverse: bool = False) -> None:
-        super().__init__(f"mux_r{axis}" + "_dg" * is_inverse, len(terms).bit_length(), [])
-        self.terms, self.axis, self.fresh, self._is_inverse = terms, axis, fresh, is_inverse
+        name = f"mux_r{axis}_dg" if is_inverse else f"mux_r{axis}"
+        super().__init__(name, len(terms).bit_length(), [])
+        self.terms, self.axis, self.fresh = terms, axis, fresh
+        self._is_inverse = is_inverse
 
     @cached_property
     def _masks(self) -> list[int]:
+        """The masks of the terms that are not zero, in the order in which they are applied."""
         masks = np.flatnonzero(self.terms)
         if 2 * len(masks) > MAX_BLOCK_GATES:
             raise LimitError(
@@ -41,22 +48,26 @@ class Multiplexer(LazyGate):
         return parity.short_walk(masks.tolist())[::-1] or [0]
 
     def steps(self) -> list[Step]:
+        """Return the parity network that implements the gate."""
         terms = zip(self._masks, self.terms[self._masks].tolist())
         steps = parity.walk(self.axis, terms, self._masks[0] if self.fresh else 0)
         return inverted(steps) if self._is_inverse else steps
 
     def angles(self) -> Floats:
+        """Return the angle for each value of the controls."""
         return parity.hadamard(self.terms) * (-1 if self._is_inverse else 1)
 
     def matrices(self) -> np.ndarray:
-        """The target's 2 x 2 matrix for each value of the controls."""
+        """Return the target's 2 x 2 matrix for each value of the controls."""
         half = parity.hadamard(self.terms) / 2
         cos, sin, zero = np.cos(half), np.sin(half), np.zeros(len(half))
         if self.axis == "z":
             entries = [cos - 1j * sin, zero, zero, cos + 1j * sin]
         else:
+            # Where the CZ gates that were left out would have acted, the second column changes sign.
             odd = np.bitwise_count(np.arange(len(half)) & self._masks[0]) % 2 if self.fresh else zero
-            entries = [cos, -sin * (1 - 2.0 * odd), sin, cos * (1 - 2.0 * odd)]
+            sign = 1 - 2.0 * odd
+            entries = [cos, -sin * sign, sin, cos * sign]
         matrices = np.stack(entries, axis=1).reshape(-1, 2, 2).astype(complex)
         return matrices.conj().transpose(0, 2, 1) if self._is_inverse else matrices
 
@@ -77,14 +88,11 @@ def rotate(
     controls: Sequence[int],
     *,
     axis: str = "y",
-    used: np.ndarray | None = None,
     fresh: bool = False,
 ) -> None:
-    """Append a multiplexed rotation, on only the controls that matter.
+    """Append a rotation of the target by ``angles[c]`` when the controls hold ``c``.
 
-    Args:
-        angles: One for each value of the controls. Parameter expressions give plain gates.
-        used: Which values of the controls can occur. The others may take any angle.
+    Angles that are parameter expressions give plain gates. ``axis`` and ``fresh`` are as for ``Multiplexer``.
     """
     if angles.dtype == object:
         terms = parity.hadamard(angles) / len(angles)
@@ -92,14 +100,19 @@ def rotate(
         steps = parity.walk(axis, zip(masks, terms[masks]), masks[0] if fresh else 0)
         network = append_steps(QuantumCircuit(len(controls) + 1), steps)
         circuit.compose(network, [target, *controls], inplace=True)
-        return
-    terms = parity.walsh_terms(angles, used)
+    else:
+        _append_terms(circuit, parity.walsh_terms(angles), target, controls, axis=axis, fresh=fresh)
+
+
+def _append_terms(
+    circuit: QuantumCircuit, terms: Floats, target: int, controls: Sequence[int], *, axis: str, fresh: bool
+) -> None:
+    """Append the rotation with these Walsh coefficients, on only the controls that it depends on."""
     needed = int(np.bitwise_or.reduce(np.flatnonzero(terms), initial=0))
     if needed:
-        kept = terms[np.arange(len(terms)) & ~needed == 0]
-        circuit.append(
-            Multiplexer(kept, axis, fresh), [target, *(controls[b] for b in parity.bits_of(needed))]
-        )
+        kept_terms = terms[np.arange(len(terms)) & ~needed == 0]
+        kept_controls = [controls[bit] for bit in parity.bits_of(needed)]
+        circuit.append(Multiplexer(kept_terms, axis, fresh), [target, *kept_controls])
     elif terms[0]:
         getattr(circuit, f"r{axis}")(float(terms[0]), target)
 
@@ -111,20 +124,25 @@ def load_amplitudes(
     controls: Sequence[int] = (),
     used: np.ndarray | None = None,
 ) -> None:
-    """Take ``targets`` from zero to a real state: row ``c`` of ``amplitudes`` when the controls hold ``c``.
+    """Prepare a real state on fresh ``targets``: row ``c`` of ``amplitudes`` when the controls hold ``c``.
 
-    Rows need no norm, and are padded with zeros. A row that is zero or not ``used`` gives any state.
+    Rows need not be normalised, and are padded with zeros. ``used`` says which values of the controls can
+    occur. A row that is zero or not used may give any state, which saves gates.
     """
     table = np.zeros((1 << len(controls), 1 << len(targets)))
     table[: amplitudes.shape[0], : amplitudes.shape[1]] = amplitudes
     if used is not None:
         table[: len(used)][~used] = 0
     for bit, angles, reached in amplitude_tree(table.ravel(), len(targets)):
-        rotate(circuit, angles, targets[bit], [*targets[bit + 1 :], *controls], used=reached, fresh=True)
+        terms = parity.walsh_terms(angles, reached)
+        _append_terms(circuit, terms, targets[bit], [*targets[bit + 1 :], *controls], axis="y", fresh=True)
 
 
 def amplitude_tree(amplitudes: Floats, bits: int) -> Iterator[tuple[int, Floats, np.ndarray]]:
-    """From the top bit down: the bit, its angle for each value of the bits above, and which values occur."""
+    """Yield the layers of the binary tree of RY rotations that prepares a real state, from the top bit down.
+
+    Each is the bit, its angle for each value of the bits above it, and which of those values occur.
+    """
     norms = [amplitudes]
     for _ in range(bits):
         norms.append(np.hypot(norms[-1][0::2], norms[-1][1::2]))
@@ -135,7 +153,7 @@ def amplitude_tree(amplitudes: Floats, bits: int) -> Iterator[tuple[int, Floats,
 def keep_amplitudes(
     circuit: QuantumCircuit, kept: Floats, flag: int, controls: Sequence[int], used: np.ndarray | None = None
 ) -> None:
-    """Turn a fresh flag so that it stays zero with amplitude ``kept[c]`` when the controls hold ``c``."""
+    """Rotate a fresh flag so that it stays zero with amplitude ``kept[c]`` when the controls hold ``c``."""
     kept = np.clip(kept, -1, 1)
     load_amplitudes(circuit, np.stack([kept, np.sqrt(1 - kept**2)], axis=1), [flag], controls, used)
 

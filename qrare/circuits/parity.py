@@ -1,8 +1,9 @@
-"""Parity networks: a rotation whose angle depends on other qubits, as one term for each parity.
+"""Parity networks, which rotate a qubit by an angle that depends on other qubits.
 
-A function of bits is a sum of terms ``c * (-1)^parity(x & mask)``. Flipping the target's axis on
-each control of a mask gives the rotation that sign, so a walk through the masks applies them all,
-at one two-qubit gate for each bit that changes.
+A function of bits ``x`` is a sum of terms ``c * (-1)^parity(x & mask)``, whose ``c`` are its Walsh
+coefficients. A CX or CZ from each control in a mask reverses the target's axis when that parity is odd,
+so a rotation by ``c`` then applies the term. A *walk* visits the masks in turn, and costs one
+two-qubit gate for each bit in which a mask differs from the one before.
 """
 
 from __future__ import annotations
@@ -15,10 +16,12 @@ import numpy as np
 from qrare._checks import Floats
 from qrare.circuits.steps import Step
 
-_GREEDY_TERMS = 256
+_GREEDY_TERMS = 256  # the nearest-first order takes quadratic time, so it is tried only up to here
+_ROUND_OFF = 8 * np.finfo(float).eps  # of the Walsh-Hadamard transform, relative to its largest input
 
 
 def bits_of(mask: int) -> Iterator[int]:
+    """Yield the positions of a mask's ones, lowest first."""
     while mask:
         low = mask & -mask
         yield low.bit_length() - 1
@@ -26,7 +29,7 @@ def bits_of(mask: int) -> Iterator[int]:
 
 
 def hadamard(values: np.ndarray) -> np.ndarray:
-    """The Walsh-Hadamard transform, not normalised. It also takes parameter expressions."""
+    """Return the Walsh-Hadamard transform, not normalised. The values may be parameter expressions."""
     size = len(values)
     for level in range(size.bit_length() - 1):
         pairs = values.reshape(-1, 2, 1 << level)
@@ -35,39 +38,47 @@ def hadamard(values: np.ndarray) -> np.ndarray:
 
 
 def walsh_terms(values: Floats, used: np.ndarray | None = None) -> Floats:
-    """The coefficient of each mask. Entries that are not ``used`` are chosen to leave few terms."""
+    """Return the Walsh coefficient of each mask. Values that are not ``used`` are chosen to leave few terms."""
     used = np.ones(len(values), bool) if used is None else used
     values = np.where(used, values, 0.0)
     terms = _sparse_terms(values, used)
     # Only round-off is dropped. A small term can be a rare event.
-    terms[np.abs(terms) <= 8 * np.finfo(float).eps * np.abs(values).max() / np.sqrt(len(values))] = 0
+    terms[np.abs(terms) <= _ROUND_OFF * np.abs(values).max() / np.sqrt(len(values))] = 0
     return terms
 
 
 def _sparse_terms(values: Floats, used: np.ndarray) -> Floats:
-    """Never more terms than used entries: the top bit matters only where both halves are used."""
+    """Return Walsh coefficients that fit the used values, with no more terms than there are such values.
+
+    The terms that hold the top bit are fitted only where the values for both its settings are used.
+    """
     if used.all():
         return hadamard(values) / len(values)
     if not used.any():
         return np.zeros(len(values))
     (low, high), (low_used, high_used) = values.reshape(2, -1), used.reshape(2, -1)
     both = low_used & high_used
-    odd = _sparse_terms((low - high) / 2, both)
-    swing = hadamard(odd)
-    mean = np.where(both, (low + high) / 2, np.where(low_used, low - swing, high + swing))
-    return np.concatenate([_sparse_terms(mean, low_used | high_used), odd])
+    top_terms = _sparse_terms((low - high) / 2, both)
+    half_difference = hadamard(top_terms)
+    mean = np.where(both, (low + high) / 2, np.where(low_used, low - half_difference, high + half_difference))
+    return np.concatenate([_sparse_terms(mean, low_used | high_used), top_terms])
 
 
 def walk_length(masks: Sequence[int], start: int = 0) -> int:
+    """Count the two-qubit gates of a walk from ``start`` through these masks."""
     return sum((a ^ b).bit_count() for a, b in zip([start, *masks], masks))
 
 
 def short_walk(masks: Sequence[int], start: int = 0) -> list[int]:
-    """An order of the masks in which few bits change: Gray code, or nearest first if that is shorter."""
+    """Order the masks so that few bits change: by Gray code, or nearest first if that is shorter."""
     ordered = sorted(masks, key=_gray_rank)
-    if len(masks) > _GREEDY_TERMS or walk_length(ordered, start) <= len(masks) - (start in masks):
+    if len(masks) > _GREEDY_TERMS:
         return ordered
-    left, greedy = list(ordered), [start]
+    least_possible = len(masks) - 1 if start in masks else len(masks)
+    if walk_length(ordered, start) <= least_possible:
+        return ordered
+    left = list(ordered)
+    greedy = [start]
     while left:
         greedy.append(min(left, key=lambda mask: (mask ^ greedy[-1]).bit_count()))
         left.remove(greedy[-1])
@@ -75,6 +86,7 @@ def short_walk(masks: Sequence[int], start: int = 0) -> list[int]:
 
 
 def _gray_rank(mask: int) -> int:
+    """Return a mask's position in the Gray code."""
     shift = 1
     while mask >> shift:
         mask ^= mask >> shift
@@ -83,12 +95,13 @@ def _gray_rank(mask: int) -> int:
 
 
 def walk(axis: str, terms: Iterable[tuple[int, Any]], start: int = 0) -> list[Step]:
-    """Rotate qubit 0 by each ``(mask, angle)``; bit ``i`` of a mask is qubit ``i + 1``.
+    """Return the network that applies each ``(mask, angle)`` to qubit 0. Bit ``i`` of a mask is qubit ``i + 1``.
 
-    With a ``start`` mask, the flips that would lead there are left out.
+    With a ``start`` mask, the two-qubit gates that would lead there are left out.
     """
     flip = "cx" if axis == "z" else "cz"
-    steps, here = [], start
+    steps: list[Step] = []
+    here = start
     for mask, angle in terms:
         steps += [Step(flip, (bit + 1, 0)) for bit in bits_of(mask ^ here)]
         steps.append(Step(f"r{axis}", (0,), angle))

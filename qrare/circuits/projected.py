@@ -18,19 +18,31 @@ from qrare.errors import InputError
 
 
 class ProjectedUnitary(Printable):
-    """The block of a circuit that starts with ``inputs`` at zero and ends with ``herald`` at zero.
+    """A unitary circuit U between two projectors, which select the block ``<0|_herald U |0>_inputs``.
+
+    Block encodings, post-selected state preparations and the steps of a quantum walk are all of this kind.
 
     Args:
         circuit: Any unitary circuit.
-        inputs: The qubits of the input projector.
-        herald: The qubits of the output projector.
+        inputs: The qubits that start at zero.
+        herald: The qubits that are post-selected on zero.
         outcome: The qubits that the block acts on, least significant first. By default, all that
             are not in the herald.
 
     Attributes:
-        input_qubits: As given.
-        herald_qubits: As given.
-        outcome_qubits: As given.
+        input_qubits: The qubits that start at zero.
+        herald_qubits: The qubits that are post-selected on zero.
+        outcome_qubits: The qubits that the block acts on, least significant first.
+
+    Raises:
+        InputError: The circuit is not unitary, or a list of qubits is wrong.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.cry(1.0, 0, 1)
+        >>> qrare.circuits.ProjectedUnitary(circuit, inputs=[1], herald=[1]).outcome_qubits
+        (0,)
     """
 
     def __init__(
@@ -53,16 +65,30 @@ class ProjectedUnitary(Printable):
 
     @property
     def num_qubits(self) -> int:
+        """The circuit's width."""
         return int(self._inner.num_qubits)
 
     def circuit(self) -> QuantumCircuit:
-        """The gates, with no measurement."""
+        """Return the unitary circuit.
+
+        Returns:
+            A new ``QuantumCircuit``, with no measurement.
+        """
         return self._inner.copy()
 
     def after(self, sampler: SamplerCircuit) -> ProjectedUnitary:
-        """This block applied to a sampler's state: a preparation, which starts from all zeros.
+        """Apply this block to the state that a sampler prepares.
 
-        The sampler's junk and herald get new qubits at the end, and its herald joins this one.
+        The sampler's junk and herald get new qubits at the end, and its herald joins this block's.
+
+        Args:
+            sampler: Its outcome goes to this block's outcome qubits.
+
+        Returns:
+            A post-selected state preparation: a block in which every qubit starts at zero.
+
+        Raises:
+            InputError: The two outcomes differ in width, or this block is a preparation already.
         """
         sampler = require_sampler(sampler)
         if len(sampler.outcome_qubits) != len(self.outcome_qubits):
@@ -74,9 +100,8 @@ class ProjectedUnitary(Printable):
             raise InputError("This block already starts from all zeros, so no sampler can come before it.")
         circuit = empty_like(self._inner)
         wires = dict(zip(sampler.outcome_qubits, self.outcome_qubits))
-        wires.update(
-            zip(unmeasured_qubits(sampler), add_qubits(circuit, "junk", len(unmeasured_qubits(sampler))))
-        )
+        junk = unmeasured_qubits(sampler)
+        wires.update(zip(junk, add_qubits(circuit, "junk", len(junk))))
         heralds = add_qubits(circuit, "drawn", len(sampler.herald_qubits))
         wires.update(zip(sampler.herald_qubits, heralds))
         circuit.append(query_gate(sampler), [wires[qubit] for qubit in range(sampler.num_qubits)])
@@ -84,18 +109,23 @@ class ProjectedUnitary(Printable):
         return preparation(circuit, self.outcome_qubits, [*self.herald_qubits, *heralds])
 
     def _view(self) -> View:
-        sizes = (self.outcome_qubits, self.input_qubits, self.herald_qubits)
-        facts = [(f"{name} qubits", len(q)) for name, q in zip(("outcome", "input", "herald"), sizes)]
-        queries = part_uses(self._inner)[Part.QUERY]
-        return View("Projected unitary", [("qubits", self.num_qubits), *facts, ("queries", queries)])
+        facts = [
+            ("qubits", self.num_qubits),
+            ("outcome qubits", len(self.outcome_qubits)),
+            ("input qubits", len(self.input_qubits)),
+            ("herald qubits", len(self.herald_qubits)),
+            ("queries", part_uses(self._inner)[Part.QUERY]),
+        ]
+        return View("Projected unitary", facts)
 
 
 def preparation(circuit: QuantumCircuit, outcome: Iterable[int], herald: Iterable[int]) -> ProjectedUnitary:
-    """A heralded state: the block whose input is all zeros."""
+    """Make a post-selected state preparation: the block in which every qubit starts at zero."""
     return ProjectedUnitary(circuit, inputs=range(circuit.num_qubits), herald=herald, outcome=outcome)
 
 
 def require_block(block: object) -> ProjectedUnitary:
+    """Check that an argument is a projected unitary."""
     if not isinstance(block, ProjectedUnitary):
         raise InputError(f"Expected a ProjectedUnitary, as block_encoding gives, not {shown(block)}.")
     return block

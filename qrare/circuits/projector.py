@@ -11,17 +11,19 @@ from qrare.circuits.gate import LazyGate
 
 
 class ProjectorPhase(LazyGate):
-    """``exp(i angle (2 P - 1))``, where ``P`` projects the first ``size`` qubits onto zero.
+    """The gate ``exp(i angle (2 P - 1))``, where ``P`` projects the first ``size`` qubits onto zero.
 
     A ``signed`` phase has one more qubit, the signal, whose Z multiplies the exponent.
     """
 
     def __init__(self, size: int, angle: float, signed: bool = False) -> None:
-        super().__init__("signed_zero_phase" if signed else "zero_phase", size + signed, [angle])
+        super().__init__("signed_zero_phase" if signed else "zero_phase", size + int(signed), [angle])
         self.size, self.signed = size, signed
 
     def _define(self) -> None:
-        circuit, angle, zeros = QuantumCircuit(self.num_qubits), self.params[0], list(range(self.size))
+        circuit = QuantumCircuit(self.num_qubits)
+        [angle] = self.params
+        zeros = list(range(self.size))
         circuit.x(zeros)
         if self.signed:
             circuit.mcx(zeros, self.size)

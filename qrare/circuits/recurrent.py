@@ -20,7 +20,10 @@ from qrare.models.path_law import ChainLaw, HiddenLaw, PathLaw
 
 
 def chain_sampler(chain: MarkovChain, paths: ChainLaw) -> SamplerCircuit:
-    """A stationary start has no pure memory state, so its first symbols are drawn directly."""
+    """Build the recurrent sampler of a chain's paths.
+
+    A stationary start has no pure memory state. Its first symbols are drawn directly, and fix the memory.
+    """
     machine = Machine.of_chain(chain.matrix)
     circuit = blank(system=paths.num_qubits)
     if paths.start_row is None and paths.length <= chain.order:
@@ -34,13 +37,16 @@ def chain_sampler(chain: MarkovChain, paths: ChainLaw) -> SamplerCircuit:
     else:
         first, starts = 0, np.array([paths.start_row])
         load_amplitudes(circuit, machine.vectors[starts], memory)
-    _run(circuit, paths, machine, first, memory)
+    _emit_symbols(circuit, paths, machine, first, memory)
     _erase_memory(circuit, paths, machine, memory, starts, chain.order)
     return _with_junk(circuit, paths, ())
 
 
 def hidden_sampler(paths: HiddenLaw) -> SamplerCircuit:
-    """A stationary start is drawn into a register of its own, which stays as junk."""
+    """Build the recurrent sampler of a unifilar hidden model's paths.
+
+    A stationary start is drawn into a register of its own, which stays as junk.
+    """
     machine = Machine.of_unifilar(paths.transitions)
     circuit = blank(system=paths.num_qubits)
     memory = add_qubits(circuit, "memory", machine.memory_qubits)
@@ -49,7 +55,7 @@ def hidden_sampler(paths: HiddenLaw) -> SamplerCircuit:
     if junk:
         load_amplitudes(circuit, np.sqrt(paths.initial[starts])[None], junk)
     load_amplitudes(circuit, machine.vectors[starts[: 1 << len(junk)]], memory, junk)
-    _run(circuit, paths, machine, 0, memory)
+    _emit_symbols(circuit, paths, machine, 0, memory)
     order = machine.markov_order
     if order is None or (order > paths.length and len(starts) > 1):
         return SamplerCircuit(circuit, outcome=range(paths.num_qubits))
@@ -57,10 +63,12 @@ def hidden_sampler(paths: HiddenLaw) -> SamplerCircuit:
     return _with_junk(circuit, paths, junk)
 
 
-def _run(
+def _emit_symbols(
     circuit: QuantumCircuit, paths: PathLaw, machine: Machine, first: int, memory: Sequence[int]
 ) -> None:
-    size, (symbols, rank, _) = 1 << len(memory), machine.kraus.shape
+    """Append the isometry that emits a symbol and updates the memory, for each site from ``first`` on."""
+    size = 1 << len(memory)
+    symbols, rank, _ = machine.kraus.shape
     columns = np.zeros((1 << paths.bits, size, rank))
     columns[:symbols, :rank] = machine.kraus
     step = QuantumCircuit(len(memory) + paths.bits)
@@ -73,7 +81,7 @@ def _run(
 def _load_memory(
     circuit: QuantumCircuit, paths: PathLaw, vectors: Floats, site: int, memory: Sequence[int]
 ) -> None:
-    """Load the row of ``vectors`` that the symbols before a site pick."""
+    """Prepare the memory in the row of ``vectors`` that the symbols before a site select."""
     controls = context_qubits(paths, site, depth_of(paths, len(vectors)))
     load_amplitudes(circuit, padded(paths, vectors), memory, controls)
 

@@ -6,19 +6,23 @@ from qiskit import QuantumCircuit, QuantumRegister
 
 
 def blank(**sizes: int) -> QuantumCircuit:
-    """An empty circuit with a register for each size that is not zero."""
+    """Return an empty circuit with a named register for each size that is not zero."""
     return QuantumCircuit(*(QuantumRegister(size, name) for name, size in sizes.items() if size))
 
 
 def add_qubits(circuit: QuantumCircuit, name: str, size: int) -> list[int]:
-    """Add a register under a name that is still free, and give its indices."""
-    first, taken = circuit.num_qubits, {register.name for register in circuit.qregs}
+    """Add a register, and return the indices of its qubits. A name that is taken gets a number."""
+    first = circuit.num_qubits
     if size:
-        free = next(n for n in (name, *(f"{name}{i}" for i in range(2, len(taken) + 3))) if n not in taken)
+        taken = {register.name for register in circuit.qregs}
+        free, number = name, 1
+        while free in taken:
+            number += 1
+            free = f"{name}{number}"
         circuit.add_register(QuantumRegister(size, free))
     return list(range(first, first + size))
 
 
 def empty_like(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The same qubits, with no gate and no phase."""
+    """Return a circuit on the same qubits, with no gate and no global phase."""
     return QuantumCircuit(list(circuit.qubits), *circuit.qregs)

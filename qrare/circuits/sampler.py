@@ -22,7 +22,7 @@ from qrare.models.distribution import Distribution
 def outcome_and_herald(
     width: int, outcome: Iterable[int] | None, herald: Iterable[int]
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Two checked, disjoint lists of qubits. The outcome defaults to all that are not heralds."""
+    """Check the outcome and the herald qubits, and return them. The outcome defaults to all but the herald."""
     heralds = _checks.qubit_list("herald", herald, width)
     rest = [qubit for qubit in range(width) if qubit not in heralds]
     outcomes = _checks.qubit_list("outcome", rest if outcome is None else outcome, width)
@@ -34,7 +34,10 @@ def outcome_and_herald(
 
 
 class SamplerCircuit(Printable):
-    """A circuit that draws from a distribution: that of its outcome, given a herald of zeros.
+    """A circuit that draws from a distribution: that of its outcome qubits, after post-selection.
+
+    The *herald* is the set of qubits that are post-selected on zero, and may be empty. Any other qubits
+    are *junk*: they are not measured, and may end entangled with the outcome.
 
     Args:
         circuit: Starts from all zeros. Leading resets and final measurements are dropped.
@@ -42,9 +45,19 @@ class SamplerCircuit(Printable):
         herald: The qubits that must read zero.
 
     Attributes:
-        outcome_qubits: As given.
-        herald_qubits: As given.
-        junk_qubits: The other qubits, as far as they may end entangled with the outcome.
+        outcome_qubits: The qubits that hold the draw, least significant first.
+        herald_qubits: The qubits that must read zero.
+        junk_qubits: The other qubits, except for ancillas that are known to end at zero.
+
+    Raises:
+        InputError: The circuit is not unitary, or a list of qubits is wrong.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> bell = QuantumCircuit(2)
+        >>> _ = bell.h(0), bell.cx(0, 1)
+        >>> qrare.circuits.SamplerCircuit(bell, outcome=[0]).junk_qubits
+        (1,)
     """
 
     def __init__(
@@ -56,16 +69,25 @@ class SamplerCircuit(Printable):
 
     @property
     def num_qubits(self) -> int:
+        """The circuit's width."""
         return int(self._inner.num_qubits)
 
     def circuit(self) -> QuantumCircuit:
-        """The gates, with no measurement."""
+        """Return the unitary circuit.
+
+        Returns:
+            A new ``QuantumCircuit``, with no measurement.
+        """
         return self._inner.copy()
 
     def _view(self) -> View:
-        sizes = (self.outcome_qubits, self.herald_qubits, self.junk_qubits)
-        facts = [(f"{name} qubits", len(q)) for name, q in zip(("outcome", "herald", "junk"), sizes)]
-        return View("Sampler circuit", [("qubits", self.num_qubits), *facts])
+        facts = [
+            ("qubits", self.num_qubits),
+            ("outcome qubits", len(self.outcome_qubits)),
+            ("herald qubits", len(self.herald_qubits)),
+            ("junk qubits", len(self.junk_qubits)),
+        ]
+        return View("Sampler circuit", facts)
 
 
 def unmeasured_qubits(sampler: SamplerCircuit) -> tuple[int, ...]:
@@ -80,6 +102,7 @@ def query_gate(sampler: SamplerCircuit) -> Part:
 
 
 def require_sampler(sampler: object) -> SamplerCircuit:
+    """Check that an argument is a sampler. A plain circuit becomes one, with every qubit in the outcome."""
     if isinstance(sampler, QuantumCircuit):
         return SamplerCircuit(sampler)
     if not isinstance(sampler, SamplerCircuit):
@@ -90,7 +113,26 @@ def require_sampler(sampler: object) -> SamplerCircuit:
 
 
 def prepare(distribution: Distribution) -> SamplerCircuit:
-    """The state ``sum_x sqrt(P(x)) |x>``, as a tree of at most ``2^n - n - 1`` two-qubit gates."""
+    """Build the circuit that prepares ``sum_x sqrt(P(x)) |x>`` from a table of probabilities.
+
+    On ``n`` qubits it has at most ``2^n - n - 1`` two-qubit gates and no ancilla. Qubit 0 is the least
+    significant. Unlike Qiskit's ``StatePreparation``, it keeps very small amplitudes.
+
+    Args:
+        distribution: A ``Distribution``, or the weights to make one from.
+
+    Returns:
+        The sampler.
+
+    Raises:
+        InputError: The weights do not make a distribution.
+
+    Example:
+        >>> from qiskit.quantum_info import Statevector
+        >>> sampler = qrare.circuits.prepare([4, 3, 2, 1])
+        >>> Statevector(sampler.circuit()).probabilities().round(6).tolist()
+        [0.4, 0.3, 0.2, 0.1]
+    """
     if not isinstance(distribution, Distribution):
         distribution = Distribution(distribution)
     circuit = blank(system=distribution.num_qubits)

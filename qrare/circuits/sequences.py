@@ -25,8 +25,12 @@ AMPLIFICATION = "amplification"
 
 
 @dataclass(frozen=True, eq=False)
-class _Reflections:
-    """Turns Wx phases into the angles of reflections, whose real part is then the polynomial."""
+class _QsvtAngles:
+    """Converts QSP phases in the Wx convention to the angles of projector phases, when it is called.
+
+    With these angles, the polynomial is the real part of the block. This is a class rather than a
+    closure so that circuits can be pickled.
+    """
 
     source: Filter | Floats
 
@@ -38,8 +42,8 @@ class _Reflections:
 
 
 @dataclass(frozen=True)
-class _Halved:
-    """Turns phases ``exp(i a P)`` between calls into the angles of a schedule."""
+class _AmplificationAngles:
+    """Converts the ``a`` of each phase ``exp(i a P)`` to a schedule's angles, when it is called."""
 
     phases: Callable[[], Floats]
 
@@ -50,12 +54,27 @@ class _Halved:
 def qsvt(block: ProjectedUnitary, phases: Any) -> ProjectedUnitary:
     """Apply a polynomial to a block's singular values (Gilyen, Su, Low and Wiebe, arXiv:1806.01838).
 
-    One signal qubit is added after the block's own, and joins both projectors. An even polynomial
-    ends on the block's input projector, and an odd one on its output projector.
+    One signal qubit is added after the block's own, and joins both projectors. The result is post-selected
+    on the block's input qubits for an even polynomial, and on its herald for an odd one.
 
     Args:
-        block: Called, or its inverse, once for each degree.
-        phases: What ``qrare.qsp.phases`` gives for the polynomial.
+        block: It or its inverse is called once for each degree.
+        phases: What ``qrare.qsp.phases`` returns for the polynomial.
+
+    Returns:
+        The block with each singular value ``s`` replaced by the polynomial at ``s``.
+
+    Raises:
+        InputError: The block is no ``ProjectedUnitary``, or the phases are not a list of finite numbers.
+
+    Example:
+        The polynomial ``(2 s^2 - 1) / 2``, at the singular value ``s = sqrt(0.9)`` of outcome 0:
+
+        >>> from qiskit.quantum_info import Statevector
+        >>> block = qrare.circuits.block_encoding(qrare.circuits.prepare([0.9, 0.1]))
+        >>> transformed = qrare.circuits.qsvt(block, qrare.qsp.phases([0, 0, 0.5]))
+        >>> round(float(Statevector(transformed.circuit())[0].real), 6)
+        0.4
     """
     block = require_block(block)
     source = phases if isinstance(phases, Filter) else _checks.array("phases", phases, 1)
@@ -64,12 +83,13 @@ def qsvt(block: ProjectedUnitary, phases: Any) -> ProjectedUnitary:
     [signal] = add_qubits(circuit, "signal", 1)
     circuit.h(signal)
     if degree:
+        angles = _QsvtAngles(source)
         schedule = Schedule(
-            degree, _Reflections(source), block.input_qubits, block.herald_qubits, PHASES, True, signal
+            degree, angles, block.input_qubits, block.herald_qubits, PHASES, signed=True, ends=signal
         )
         circuit.append(Alternation("qsvt", inner_of(block), schedule), circuit.qubits)
     else:
-        circuit.rz(-2 * float(_Reflections(source)()[0]), signal)
+        circuit.rz(-2 * float(_QsvtAngles(source)()[0]), signal)
     circuit.h(signal)
     last = block.herald_qubits if degree % 2 else block.input_qubits
     return ProjectedUnitary(
@@ -80,15 +100,20 @@ def qsvt(block: ProjectedUnitary, phases: Any) -> ProjectedUnitary:
 def alternate(
     name: str, block: ProjectedUnitary, calls: int, phases: Callable[[], Floats], part: str
 ) -> ProjectedUnitary:
-    """``calls`` calls with ``exp(i a P)`` between them, up to a global phase; ``phases`` gives each ``a``."""
+    """Alternate a block with its inverse, with a phase ``exp(i a P)`` between calls, up to a global phase.
+
+    P is the projector that the last call ended on. ``phases`` returns the ``calls - 1`` values of ``a``,
+    ``name`` is the gate's name, and the phases are counted under ``part``.
+    """
     circuit = empty_like(inner_of(block))
-    schedule = Schedule(calls, _Halved(phases), block.input_qubits, block.herald_qubits, part)
+    schedule = Schedule(calls, _AmplificationAngles(phases), block.input_qubits, block.herald_qubits, part)
     circuit.append(Alternation(name, inner_of(block), schedule), circuit.qubits)
     last = block.herald_qubits if calls % 2 else block.input_qubits
     return ProjectedUnitary(circuit, inputs=block.input_qubits, herald=last, outcome=block.outcome_qubits)
 
 
 def amplify(block: ProjectedUnitary, amplification: Amplification) -> ProjectedUnitary:
+    """Apply amplitude amplification to a block."""
     if amplification.calls == 1:
         return block
     name = amplification.kind.replace("-", "_")
@@ -96,7 +121,7 @@ def amplify(block: ProjectedUnitary, amplification: Amplification) -> ProjectedU
 
 
 def amplify_from(circuit: QuantumCircuit, block: ProjectedUnitary, amplification: Amplification) -> None:
-    """Append the rest of an amplification, for a state on which the block's first call had a cheaper equal."""
+    """Append all of an amplification but its first call, whose state the circuit has prepared more cheaply."""
     if amplification.calls > 1:
         angles = amplification.angles()
         back = ProjectedUnitary(
@@ -110,30 +135,69 @@ def amplify_from(circuit: QuantumCircuit, block: ProjectedUnitary, amplification
 
 
 def iterate(block: ProjectedUnitary, rounds: int) -> QuantumCircuit:
-    """Exactly ``rounds`` times: the block, a sign flip of its herald, its inverse, a sign flip of its inputs."""
+    """Return ``rounds`` Grover iterations with their exact global phase, so that they can be controlled.
+
+    Each is the block, a sign flip of its herald's zero, the inverse, and a sign flip of its inputs' zero.
+    """
     if not rounds:
         return empty_like(inner_of(block))
-    circuit = alternate(
-        "grover", block, 2 * rounds, Amplification(2 * rounds).angles, AMPLIFICATION
-    ).circuit()
-    circuit.global_phase += (2 * rounds - 1) % 4 * np.pi / 2
+    calls = 2 * rounds
+    circuit = alternate("grover", block, calls, Amplification(calls).angles, AMPLIFICATION).circuit()
+    circuit.global_phase += (calls - 1) % 4 * np.pi / 2  # each phase between calls lacks a factor of i
     phase_on_zeros(circuit, np.pi, block.input_qubits)
     return circuit
 
 
 def grover(block: ProjectedUnitary, *, rounds: int) -> ProjectedUnitary:
-    """Grover's amplification: acceptance ``m`` becomes ``sin^2((2 rounds + 1) asin(sqrt(m)))``.
+    """Raise the probability of a block's post-selection by Grover's amplitude amplification.
 
-    The block is called ``2 * rounds + 1`` times. If it is a preparation (see
-    ``ProjectedUnitary.after``), the accepted state does not change.
+    A probability ``m`` becomes ``sin^2((2 rounds + 1) asin(sqrt(m)))``. If the block is a state preparation
+    (see ``ProjectedUnitary.after``), the accepted state does not change.
+
+    Args:
+        block: It or its inverse is called ``2 * rounds + 1`` times.
+        rounds: The number of Grover iterations.
+
+    Returns:
+        The amplified block, on the same qubits.
+
+    Raises:
+        InputError: The block is no ``ProjectedUnitary``, or ``rounds`` is not a whole number from zero up.
+
+    Example:
+        >>> from qiskit.quantum_info import Statevector
+        >>> circuit = qrare.circuits.prepare([0.25, 0.75]).circuit()
+        >>> block = qrare.circuits.ProjectedUnitary(circuit, inputs=[0], herald=[0])
+        >>> Statevector(qrare.circuits.grover(block, rounds=1).circuit()).probabilities().round(6).tolist()
+        [1.0, 0.0]
     """
     return amplify(require_block(block), Amplification(2 * _checks.integer("rounds", rounds, low=0) + 1))
 
 
 def fixed_point(block: ProjectedUnitary, *, min_mass: float, success: float = 0.9) -> ProjectedUnitary:
-    """Amplification that cannot overshoot (Yoder, Low and Chuang, arXiv:1409.3305).
+    """Raise the probability of a block's post-selection, when only a lower bound on it is known.
 
-    Whenever the block's acceptance is at least ``min_mass``, the result's is at least ``success``.
+    This is the fixed-point amplification of Yoder, Low and Chuang (arXiv:1409.3305). Unlike Grover's, it
+    cannot overshoot. It takes about ``ln(2 / sqrt(1 - success)) / sqrt(min_mass)`` calls.
+
+    Args:
+        block: The block to amplify.
+        min_mass: A lower bound on the probability that its herald reads zero.
+        success: The probability to reach whenever that bound holds.
+
+    Returns:
+        The amplified block, on the same qubits.
+
+    Raises:
+        InputError: The block is no ``ProjectedUnitary``, or a probability is out of range.
+
+    Example:
+        >>> from qiskit.quantum_info import Statevector
+        >>> circuit = qrare.circuits.prepare([0.3, 0.7]).circuit()
+        >>> block = qrare.circuits.ProjectedUnitary(circuit, inputs=[0], herald=[0])
+        >>> amplified = qrare.circuits.fixed_point(block, min_mass=0.1, success=0.99)
+        >>> bool(Statevector(amplified.circuit()).probabilities()[0] >= 0.99)
+        True
     """
     floor = _checks.number("min_mass", min_mass, 0, 1, "(]")
     return amplify(

@@ -1,4 +1,4 @@
-"""Signal processing on one qubit that is turned by a sum of local terms. It needs no work register."""
+"""Quantum signal processing on one qubit, which is rotated by a sum of local terms. It needs no ancilla."""
 
 from __future__ import annotations
 
@@ -20,17 +20,22 @@ from qrare.qsp.filters import Filter
 
 
 def summed_signal(size: int, locals_: Sequence[Local], group: int = 1) -> ProjectedUnitary:
-    """Turn one more qubit so that its amplitude at zero is ``sin(w / 2)``, where ``w`` is the sum of the locals."""
+    """Build the rotation of a signal qubit whose amplitude to stay zero is ``sin(w(x) / 2)``.
+
+    ``x`` is on the first ``size`` qubits, and the signal follows them. ``w`` is the sum of ``locals_``, and
+    ``group`` is as for ``SummedRotation``.
+    """
     circuit = blank(system=size, signal=1)
     body = empty_like(circuit)
-    body.append(SummedRotation(size, [((), np.array([-np.pi])), *locals_], group), [size, *range(size)])
+    offset: Local = ((), np.array([-np.pi]))  # cos((w - pi) / 2) is sin(w / 2)
+    body.append(SummedRotation(size, [offset, *locals_], group), [size, *range(size)])
     circuit.append(Part(Part.SIGNAL, body), circuit.qubits)
     return ProjectedUnitary(circuit, inputs=[size], herald=[size])
 
 
 @dataclass(frozen=True)
-class _Turns:
-    """Wx phases, shifted so that every second call may be the inverse: ``W = Z W^-1 Z``."""
+class _SignalAngles:
+    """Returns a filter's Wx phases when called, shifted so that every second call is the inverse: ``W = Z W^-1 Z``."""
 
     source: Filter
 
@@ -41,13 +46,14 @@ class _Turns:
 
 
 def signal_filter(signal: ProjectedUnitary, response: Filter) -> ProjectedUnitary:
-    """The filter of a one-qubit X rotation, with no further qubit.
+    """Apply a filter's polynomial to the amplitude of a signal, which is an X rotation. No qubit is added.
 
-    For symmetric phases the amplitude from ``|+>`` to ``|->`` is ``i`` times the polynomial.
+    For symmetric phases, the sequence's amplitude from ``|+>`` to ``|->`` is ``i`` times the polynomial.
     """
-    [qubit] = zeros = signal.input_qubits
+    zeros = signal.input_qubits
+    [qubit] = zeros
     circuit = empty_like(inner_of(signal))
-    schedule = Schedule(response.degree, _Turns(response), zeros, zeros, PHASES, ends=qubit)
+    schedule = Schedule(response.degree, _SignalAngles(response), zeros, zeros, PHASES, ends=qubit)
     circuit.h(qubit)
     circuit.append(Alternation("qsp", inner_of(signal), schedule), circuit.qubits)
     circuit.ry(np.pi / 2, qubit)
@@ -56,9 +62,15 @@ def signal_filter(signal: ProjectedUnitary, response: Filter) -> ProjectedUnitar
 
 
 def controlled_signal_filter(signal: ProjectedUnitary, response: Filter) -> QuantumCircuit:
-    """The same filter if a new last qubit is 1. Only the phases need the control, since the calls then cancel."""
-    [qubit], control, angles = signal.input_qubits, signal.num_qubits, _Turns(response)()
-    circuit, calls = QuantumCircuit(control + 1), (inner_of(signal).inverse(), inner_of(signal))
+    """Build ``signal_filter`` controlled on a new last qubit.
+
+    Only the phases need the control, since without them the calls cancel in pairs.
+    """
+    [qubit] = signal.input_qubits
+    control = signal.num_qubits
+    angles = _SignalAngles(response)()
+    calls = (inner_of(signal).inverse(), inner_of(signal))
+    circuit = QuantumCircuit(control + 1)
     circuit.ch(control, qubit)
     for k, angle in enumerate(angles.tolist()):
         if k:

@@ -19,15 +19,20 @@ from qrare.circuits.steps import Step, append_steps
 from qrare.errors import MAX_BLOCK_GATES, LimitError
 
 Local = tuple[tuple[int, ...], Floats]
-"""Some data qubits, and the Walsh coefficients of a function of them."""
+"""A local term: a few data qubits, and the Walsh coefficients of a function of them (see ``parity``)."""
+
+_ROUND_OFF = 4 * np.finfo(float).eps  # what is left when terms cancel, relative to the largest
+_BASIS_SWEEPS = 4  # the greedy search for a basis stops after this many passes over the qubits
+_LEAST_SAVING = 4  # a change of basis must save more gates than this: twice the two CX that it adds
 
 
 class SummedRotation(LazyGate):
-    """``RX(angle(x))`` on qubit 0, where ``x`` is on the other qubits and ``angle`` is a sum of locals.
+    """The gate ``RX(angle(x))`` on qubit 0, where the other qubits hold ``x`` and ``angle`` is a sum of local terms.
 
     Args:
-        width: The number of data qubits. The locals count them from 0.
-        group: Data qubits in one symbol. The network finishes one symbol before the next.
+        width: The number of data qubits, which hold ``x``.
+        locals_: The terms. They number the data qubits from 0.
+        group: Data qubits in one symbol. The network finishes one symbol before it starts the next.
     """
 
     def __init__(self, width: int, locals_: Sequence[Local], group: int = 1) -> None:
@@ -36,14 +41,14 @@ class SummedRotation(LazyGate):
 
     @cached_property
     def _terms(self) -> list[tuple[int, float]]:
-        """The merged terms, in the order of the walk."""
+        """The mask and the angle of each Walsh term of the whole sum, in the order in which they are applied."""
         if 2 * sum(np.count_nonzero(terms) for _, terms in self.locals) > MAX_BLOCK_GATES:
             raise LimitError(f"This rotation is above the limit of {MAX_BLOCK_GATES:,} gates in a block.")
         merged: dict[int, float] = defaultdict(float)
         for qubits, terms in self.locals:
             for mask in np.flatnonzero(terms).tolist():
                 merged[sum(1 << qubits[bit] for bit in parity.bits_of(mask))] += float(terms[mask])
-        noise = 4 * np.finfo(float).eps * max(np.abs(terms).max() for _, terms in self.locals)
+        noise = _ROUND_OFF * max(np.abs(terms).max() for _, terms in self.locals)
         masks = sorted(mask for mask, angle in merged.items() if abs(angle) > noise)
         order = [0]
         for _, group in groupby(masks, key=lambda mask: (mask.bit_length() - 1) // self._group):
@@ -51,13 +56,13 @@ class SummedRotation(LazyGate):
         return [(mask, merged[mask]) for mask in order[1:]]
 
     def steps(self, uses: int = 1) -> list[Step]:
-        """The network, for a sequence that applies it or its inverse ``uses`` times in a row.
+        """Return the parity network, for a sequence that applies the gate or its inverse ``uses`` times.
 
-        Between uses, whatever leaves qubit 0 alone or only flips its axis cancels. So it pays to
-        move the data, once, to a basis in which neighbouring terms differ by fewer qubits.
+        CX gates among the data qubits cancel between one use and the next. So it pays to change the
+        data's basis, once, to one in which neighbouring masks differ in fewer bits.
         """
         masks = [mask for mask, _ in self._terms]
-        # columns[q]: the terms whose parity holds data qubit q
+        # Bit i of columns[q] says whether mask i holds data qubit q.
         columns = [0] * (self.num_qubits - 1)
         for index, mask in enumerate(masks):
             for qubit in parity.bits_of(mask):
@@ -73,20 +78,22 @@ class SummedRotation(LazyGate):
         return change + parity.walk("x", zip(masks, angles)) + change[::-1]
 
     def _change_basis(self, columns: list[int], terms: int, uses: int) -> list[Step]:
-        """Greedily pick CX gates among nearby data qubits that save flips; ``columns`` follows."""
-        inner = (1 << max(terms - 1, 0)) - 1
+        """Greedily pick CX gates among nearby data qubits that shorten the walk, and update ``columns``."""
+        between_terms = (1 << max(terms - 1, 0)) - 1
 
         def flips(column: int) -> int:
-            return ((column ^ column >> 1) & inner).bit_count()
+            """Count how often a qubit enters or leaves the mask, at one two-qubit gate each time."""
+            return ((column ^ column >> 1) & between_terms).bit_count()
 
         reach = 2 * max(len(qubits) for qubits, _ in self.locals)
         change: list[Step] = []
-        for _ in range(4):
+        for _ in range(_BASIS_SWEEPS):
             before = len(change)
             for control in reversed(range(len(columns))):
                 near = range(max(0, control - reach), min(len(columns), control + reach + 1))
                 for target in sorted(near, key=lambda q: abs(q - control))[1:]:
-                    if (flips(columns[control]) - flips(columns[control] ^ columns[target])) * uses > 4:
+                    saved = flips(columns[control]) - flips(columns[control] ^ columns[target])
+                    if saved * uses > _LEAST_SAVING:
                         columns[control] ^= columns[target]
                         change.append(Step("cx", (control + 1, target + 1)))
             if len(change) == before:

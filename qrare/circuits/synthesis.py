@@ -1,4 +1,4 @@
-"""Small dense matrices as multiplexed rotations, by the cosine-sine decomposition.
+"""Build small dense matrices from uniformly controlled rotations, by the cosine-sine decomposition.
 
 Nothing is approximated, so small amplitudes survive. Real matrices need only Y rotations.
 """
@@ -18,11 +18,11 @@ from qrare.circuits.multiplexer import apply_phases, rotate
 def apply_unitaries(
     circuit: QuantumCircuit, blocks: np.ndarray, targets: Sequence[int], controls: Sequence[int] = ()
 ) -> None:
-    """Apply ``blocks[c]`` to the targets when the controls hold ``c``. Real blocks have determinant 1."""
+    """Apply ``blocks[c]`` to the targets when the controls hold ``c``. Real blocks must have determinant 1."""
     if len(targets) == 1:
         _apply_to_one(circuit, blocks, targets[0], controls)
     elif targets:
-        lefts, angles, rights = zip(*(_split(block) for block in blocks))
+        lefts, angles, rights = zip(*(_cosine_sine(block) for block in blocks))
         *lower, top = targets
         apply_unitaries(circuit, np.concatenate(rights), lower, [top, *controls])
         rotate(circuit, np.concatenate(angles), top, [*lower, *controls])
@@ -36,7 +36,10 @@ def apply_isometries(
     fresh: Sequence[int],
     controls: Sequence[int] = (),
 ) -> None:
-    """Apply real isometries from ``held`` to ``held + fresh``; the fresh qubits start at zero."""
+    """Apply the real isometry ``blocks[c]`` when the controls hold ``c``.
+
+    Its input is on ``held``, and its output on ``held`` followed by ``fresh``, which start at zero.
+    """
     if not fresh:
         apply_unitaries(circuit, blocks, held, controls)
         return
@@ -48,6 +51,7 @@ def apply_isometries(
         (u0, u1), theta, (right, _) = linalg.cossin(completed(stacked), size, size, separate=True)
         left = np.stack([q0 @ u0, q1 @ u1])
         cos, sin = np.cos(theta), np.sin(theta)
+        # Give each square factor determinant 1, and move its sign into the first angle.
         signs = [np.sign(np.linalg.det(m)) if m.shape == right.shape else 1.0 for m in (*left, right)]
         left[:, :, 0] *= np.array(signs[:2])[:, None]
         right[0] *= signs[2]
@@ -62,26 +66,30 @@ def apply_isometries(
 
 
 def completed(columns: Floats) -> Floats:
-    """An orthogonal matrix that begins with these nearly orthonormal columns; earlier ones move least."""
+    """Complete nearly orthonormal columns to an orthogonal matrix. The earlier a column, the less it changes."""
     q, r = np.linalg.qr(columns, mode="complete")
     q[:, : columns.shape[1]] *= np.where(np.diag(r) < 0, -1, 1)
     return q
 
 
-def _split(block: np.ndarray) -> tuple[np.ndarray, Floats, np.ndarray]:
+def _cosine_sine(block: np.ndarray) -> tuple[np.ndarray, Floats, np.ndarray]:
+    """Split a unitary at its top qubit: two left factors, the RY angles of that qubit, and two right factors."""
     half = len(block) // 2
     lefts, theta, rights = linalg.cossin(block, half, half, separate=True)
     left, right = np.stack(lefts), np.stack(rights)
     if not np.iscomplexobj(block):
         # An even number of the four factors are reflections. Their signs go into the first angle.
-        outer, inner = np.sign(np.linalg.det(left)), np.sign(np.linalg.det(right))
-        left[:, :, 0] *= outer[:, None]
-        right[:, 0, :] *= inner[:, None]
-        theta[0] = np.arctan2(outer[1] * inner[0] * np.sin(theta[0]), outer[0] * inner[0] * np.cos(theta[0]))
+        left_signs = np.sign(np.linalg.det(left))
+        right_signs = np.sign(np.linalg.det(right))
+        left[:, :, 0] *= left_signs[:, None]
+        right[:, 0, :] *= right_signs[:, None]
+        cos_sign, sin_sign = left_signs * right_signs[0]
+        theta[0] = np.arctan2(sin_sign * np.sin(theta[0]), cos_sign * np.cos(theta[0]))
     return left, 2 * theta, right
 
 
 def _apply_to_one(circuit: QuantumCircuit, blocks: np.ndarray, target: int, controls: Sequence[int]) -> None:
+    """Apply uniformly controlled one-qubit unitaries, by their ZYZ Euler angles."""
     if not np.iscomplexobj(blocks):
         rotate(circuit, 2 * np.arctan2(blocks[:, 1, 0], blocks[:, 0, 0]), target, controls)
         return

@@ -28,7 +28,7 @@ def test_sampler_makes_the_pure_state_of_the_paths(recurrent, states, order, zer
 
 def test_direct_samplers_have_the_least_known_counts():
     assert flat(markov_sampler(coin(8)).circuit()).count_ops()["cx"] == 7
-    assert flat(markov_sampler(ising(4)).circuit()).count_ops()["cx"] <= 11
+    assert flat(markov_sampler(ising(4)).circuit()).count_ops()["cx"] == 11
     assert flat(prepare(np.arange(1, 33) ** 1.5).circuit()).count_ops()["cx"] == 32 - 5 - 1
 
 
@@ -54,7 +54,14 @@ def test_prepare_keeps_tiny_amplitudes():
 def test_library_gates_keep_their_operator(gate):
     circuit = QuantumCircuit(3)
     circuit.append(gate, [2, 0, 1])
-    assert np.abs(Operator(SamplerCircuit(circuit).circuit()).data - Operator(circuit).data).max() < 1e-10
+    assert np.abs(Operator(SamplerCircuit(circuit).circuit()).data - Operator(circuit).data).max() < 1e-13
+
+
+def test_a_library_rotation_keeps_angles_that_qiskit_drops():
+    circuit = QuantumCircuit(2)
+    circuit.append(lib.UCRYGate([1e-11, 3e-11]), [0, 1])
+    matrix = Operator(SamplerCircuit(circuit).circuit()).data
+    assert [matrix[1, 0], matrix[3, 2]] == pytest.approx([0.5e-11, 1.5e-11], rel=1e-9, abs=0)
 
 
 def test_leading_resets_and_final_measurements_are_dropped():
