@@ -45,7 +45,7 @@ class Simulation:
         self.circuit.measure(measured, range(len(measured)))
         total = no_shots(outcome_bits)
         while total.shots < shots:
-            # Aer seeds shot i with seed + i, so seeds are drawn far apart.
-            batch, seed = min(shots - total.shots, SHOTS_AT_ONCE), int(rng.integers(1 << 62))
+            batch = min(shots - total.shots, SHOTS_AT_ONCE)
+            seed = int(rng.integers(1 << 62))  # Aer seeds shot i with seed + i, so seeds must lie far apart
             total += RawCounts.of_qiskit(self.execute(batch, seed_simulator=seed)["counts"], outcome_bits)
         return total

@@ -38,13 +38,13 @@ class DeviceModelExecutor(Executor):
         options: dict[str, Any] = {"method": "statevector"}
         passes = 1.0
         if self.noise:
-            # A density matrix is one run on twice the qubits; otherwise every shot is a run.
+            # A density matrix takes one run on twice the qubits, and a state vector one run for each shot.
             dense = 2 * 2.0**qubits < shots and _DENSITY_BYTES << 2 * qubits < limits.available_bytes()
             passes = 4 * 2.0**qubits if dense else 3.0 * shots
             options = {"method": "density_matrix" if dense else "statevector"}
             options["noise_model"] = noise.active_model(self.device, compiled.active)
         seconds = limits.check_run(compiled.tape, qubits, request.force, passes)
         index = {qubit: position for position, qubit in enumerate(compiled.active)}
-        circuit = unroll(mapped(compiled.tape, lambda gate: gate.relabelled(index)), QuantumCircuit(qubits))
+        circuit = unroll(mapped(compiled.tape, lambda step: step.relabelled(index)), QuantumCircuit(qubits))
         measured = [index[compiled.final[qubit]] for qubit in executable.measured]
         return aer.Simulation(circuit, seconds, options).sample(measured, len(executable.outcome), shots, rng)

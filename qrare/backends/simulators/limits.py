@@ -10,7 +10,7 @@ from qrare.backends.compiler.tape import Tape, runs, size
 from qrare.circuits.steps import Step
 from qrare.errors import MAX_GATES, MAX_RUN_SECONDS, LimitError
 
-# Seconds for each amplitude and for each instruction, and bytes, as measured on two cores.
+# Times are in seconds, as measured on two cores. A gate's "entries" are the numbers in its matrices.
 _PER_AMPLITUDE = {
     "multiplexer": 8e-9,
     "diagonal": 3e-9,
@@ -21,7 +21,10 @@ _PER_AMPLITUDE = {
 }
 _OTHER_PER_AMPLITUDE = 1.5e-9
 _PER_INSTRUCTION = 1.5e-5
-_INSTRUCTION_BYTES = 1500
+_PER_ENTRY = 1e-6
+_PASS_OVERHEAD = 500  # the fixed cost of applying a gate, in amplitudes
+_AMPLITUDE_BYTES, _INSTRUCTION_BYTES, _ENTRY_BYTES = 16, 1500, 60
+_MOST_QUBITS = 60  # no 64-bit machine can address more amplitudes
 _ALTERNATIVES = (
     "Its prediction and its resources need no run. For a smaller circuit, shorten the paths, raise the "
     'threshold or the tolerance, or try another method (for a chain, "surprisal" needs half the qubits).'
@@ -29,7 +32,7 @@ _ALTERNATIVES = (
 
 
 def available_bytes() -> int:
-    """Free memory, within a container's limit if there is one."""
+    """Return the free memory, within a container's limit if there is one."""
     import psutil
 
     free = int(psutil.virtual_memory().available)
@@ -39,45 +42,49 @@ def available_bytes() -> int:
 
 
 def check_width(qubits: int) -> None:
-    if qubits > 60 or 16 << qubits > available_bytes():
+    """Refuse a state vector that does not fit in memory."""
+    state_bytes = _AMPLITUDE_BYTES << qubits
+    if qubits > _MOST_QUBITS or state_bytes > available_bytes():
         raise LimitError(
-            f"Simulating {qubits:,} qubits takes {figure((16 << qubits) >> 30)} GiB of memory, and "
+            f"Simulating {qubits:,} qubits takes {figure(state_bytes >> 30)} GiB of memory, and "
             f"{available_bytes() / 2**30:.3g} GiB are free. {_ALTERNATIVES}"
         )
 
 
-def _entries_of(entry: Step) -> int:
-    width = len(entry.qubits)
-    return {"multiplexer": 1 << width, "diagonal": 1 << width, "unitary": 1 << 2 * width >> 2}.get(
-        entry.name, 0
-    )
+def _entries_of(step: Step) -> int:
+    """Return how many numbers define a gate, up to a constant factor. A standard gate counts as none."""
+    width = len(step.qubits)
+    if step.name in ("multiplexer", "diagonal"):
+        return 1 << width
+    return 4 ** (width - 1) if step.name == "unitary" else 0
 
 
-def _per_amplitude(entry: Step) -> float:
-    if entry.name == "unitary":
-        return _OTHER_PER_AMPLITUDE * 2 ** len(entry.qubits) / 2
-    return _PER_AMPLITUDE.get(entry.name, _OTHER_PER_AMPLITUDE)
+def _per_amplitude(step: Step) -> float:
+    if step.name == "unitary":
+        return _OTHER_PER_AMPLITUDE * 2 ** len(step.qubits) / 2
+    return _PER_AMPLITUDE.get(step.name, _OTHER_PER_AMPLITUDE)
 
 
 def estimated_seconds(tape: Tape, qubits: int, passes: float = 1.0) -> float:
-    """``passes`` is how many state vectors go through the circuit."""
+    """Estimate the time of a simulation in which ``passes`` state vectors go through the circuit."""
     seconds = 0.0
     for run, times in runs(tape):
-        work = sum(map(_per_amplitude, run)) * (2.0**qubits + 500)
-        setup = sum(_PER_INSTRUCTION + 1e-6 * _entries_of(entry) for entry in run)
+        work = sum(map(_per_amplitude, run)) * (2.0**qubits + _PASS_OVERHEAD)
+        setup = sum(_PER_INSTRUCTION + _PER_ENTRY * _entries_of(step) for step in run)
         seconds += times * (work * passes + setup)
     return seconds
 
 
 def check_run(tape: Tape, qubits: int, force: bool, passes: float = 1.0) -> float:
+    """Refuse a run that is too large or, unless forced, too slow. Return its estimated seconds."""
     gates = size(tape)
-    held = sum(
-        times * sum(_INSTRUCTION_BYTES + 60 * _entries_of(e) for e in run) for run, times in runs(tape)
-    )
+    memory = _AMPLITUDE_BYTES << qubits
+    for run, times in runs(tape):
+        memory += times * sum(_INSTRUCTION_BYTES + _ENTRY_BYTES * _entries_of(step) for step in run)
     what = f"This run has {figure(gates)} gates on {qubits} qubits"
-    if gates > MAX_GATES or held + (16 << qubits) > available_bytes():
+    if gates > MAX_GATES or memory > available_bytes():
         raise LimitError(
-            f"{what}, which takes {figure((held + (16 << qubits)) >> 30)} GiB of memory; "
+            f"{what}, which takes {figure(memory >> 30)} GiB of memory; "
             f"{available_bytes() / 2**30:.3g} GiB are free. {_ALTERNATIVES}"
         )
     seconds = estimated_seconds(tape, qubits, passes)

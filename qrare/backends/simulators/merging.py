@@ -9,39 +9,51 @@ import numpy as np
 from qrare.backends.compiler.tape import Run
 from qrare.circuits.steps import Step
 
-_MOST_TARGETS, _MOST_QUBITS = 3, 9
+_MOST_TARGETS, _MOST_QUBITS = 3, 9  # the matrices of a larger multiplexer cost more than the passes saved
 
 
 def groups(run: Run) -> Iterator[Run]:
-    """Stretches of one-target gates that fit in one multiplexer. Every other gate is a stretch by itself."""
+    """Split a run into stretches that each fit in one multiplexer. A gate that cannot merge stands alone."""
     group: Run = []
-    for entry in run:
-        single = entry.name in ("multiplexer", "ry", "u")
-        grown = [*group, entry]
-        targets, qubits = {e.qubits[0] for e in grown}, {q for e in grown for q in e.qubits}
-        if group and not (single and len(targets) <= _MOST_TARGETS and len(qubits) <= _MOST_QUBITS):
+    for step in run:
+        mergeable = step.name in ("multiplexer", "ry", "u")
+        if group and not (mergeable and _fits([*group, step])):
             yield group
-            grown = [entry]
-        group = grown if single else []
-        if not single:
-            yield [entry]
+            group = []
+        if mergeable:
+            group.append(step)
+        else:
+            yield [step]
     if group:
         yield group
 
 
+def _fits(group: Run) -> bool:
+    targets = {step.qubits[0] for step in group}
+    qubits = {qubit for step in group for qubit in step.qubits}
+    return len(targets) <= _MOST_TARGETS and len(qubits) <= _MOST_QUBITS
+
+
 def product(group: Sequence[Step]) -> tuple[np.ndarray, tuple[int, ...]]:
-    """The matrix on the targets for each value of the controls; and the qubits, targets first."""
-    targets = list(dict.fromkeys(entry.qubits[0] for entry in group))
-    qubits = tuple(dict.fromkeys([*targets, *(qubit for entry in group for qubit in entry.qubits)]))
-    size, rows = 1 << len(targets), np.arange(1 << len(qubits))
+    """Multiply gates that each have one target, their first qubit, into one multiplexer.
+
+    Returns:
+        The matrix on the targets for each value of the controls, and the qubits, targets first.
+    """
+    targets = list(dict.fromkeys(step.qubits[0] for step in group))
+    qubits = tuple(dict.fromkeys([*targets, *(qubit for step in group for qubit in step.qubits)]))
+    size = 1 << len(targets)
+    rows = np.arange(1 << len(qubits))
     table = np.eye(size, dtype=complex)[rows % size]
-    for entry in group:
-        target, *controls = (qubits.index(qubit) for qubit in entry.qubits)
-        matrices = np.array(entry.gate.params if entry.name == "multiplexer" else [entry.gate.to_matrix()])
-        chosen = sum(((rows >> place & 1) << bit for bit, place in enumerate(controls)), 0 * rows)
-        own = rows >> target & 1
+    for step in group:
+        target, *controls = (qubits.index(qubit) for qubit in step.qubits)
+        matrices = np.array(step.gate.params if step.name == "multiplexer" else [step.gate.to_matrix()])
+        control_value = np.zeros_like(rows)
+        for bit, position in enumerate(controls):
+            control_value |= (rows >> position & 1) << bit
+        target_bit = rows >> target & 1
         table = (
-            matrices[chosen, own, own, None] * table
-            + matrices[chosen, own, 1 - own, None] * table[rows ^ 1 << target]
+            matrices[control_value, target_bit, target_bit, None] * table
+            + matrices[control_value, target_bit, 1 - target_bit, None] * table[rows ^ 1 << target]
         )
     return table.reshape(-1, size, size), qubits

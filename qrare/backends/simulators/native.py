@@ -29,8 +29,9 @@ _STANDARD = {
     *("x", "y", "z", "h", "s", "sdg", "t", "tdg", "sx", "sxdg", "p", "r", "rx", "ry", "rz", "u"),
     *("cx", "cy", "cz", "cp", "crx", "cry", "crz", "swap", "rxx", "ryy", "rzz", "rzx", "ecr", "cswap"),
 }
-_FUSED_QUBITS, _FUSED_GATES = 7, 1 << 22
-_MULTI = {"x": "mcx", "y": "mcy", "z": "mcz", "p": "mcp", "rx": "mcrx", "ry": "mcry", "rz": "mcrz"}
+# A part becomes one matrix if it is this narrow, has enough gates to repay that, and is quick to multiply out.
+_FUSED_QUBITS, _FUSION_OVERHEAD_GATES, _FUSION_WORK = 7, 40, 1 << 22
+_MULTI_CONTROLLED = {"x": "mcx", "y": "mcy", "z": "mcz", "p": "mcp", "rx": "mcrx", "ry": "mcry", "rz": "mcrz"}
 
 
 class _AerGate(Gate):
@@ -40,19 +41,22 @@ class _AerGate(Gate):
         return parameter
 
 
-def _turn(name: str, width: int, angle: float) -> Gate:
+def _rotation(name: str, width: int, angle: float) -> Gate:
     return RZGate(angle) if name == "rz" else _AerGate(name, width, [angle])
 
 
 def _dense(matrix: np.ndarray) -> Gate:
-    """One qubit goes by its angles, because Aer 0.18 applies ``diag(i, 1)`` and ``diag(-i, 1)`` wrongly."""
+    """Return the gate for a matrix.
+
+    One qubit is given by its angles, because Aer 0.18 applies ``diag(i, 1)`` and ``diag(-i, 1)`` wrongly.
+    """
     if len(matrix) == 2:
         return UGate(*rotations.euler_angles(rotations.of_matrix(matrix)))
     return UnitaryGate(matrix.copy(), check_input=False)
 
 
 def _fused(body: QuantumCircuit) -> Gate:
-    """The product of a part's gates, read from what Aer makes of half of a maximally entangled state."""
+    """Multiply a circuit's gates into one, by applying them on Aer to half of a maximally entangled state."""
     from qiskit_aer import AerSimulator
     from qiskit_aer.library import SaveStatevector
 
@@ -66,23 +70,28 @@ def _fused(body: QuantumCircuit) -> Gate:
     return _dense(columns.T)
 
 
-class _Natives(Lowering):
+class _AerLowering(Lowering):
+    """Keeps whole the gates that Aer can apply in one pass, and expands the others."""
+
     def takes_whole(self, gate: Part) -> bool:
         """A narrow part with many gates is quicker as one matrix, as in Aer's own fusion."""
         width = gate.num_qubits
-        return width <= _FUSED_QUBITS and 40 + (1 << width) < unrolled_size(gate.body) < _FUSED_GATES >> width
+        if width > _FUSED_QUBITS:
+            return False
+        return _FUSION_OVERHEAD_GATES + (1 << width) < unrolled_size(gate.body) < _FUSION_WORK >> width
 
     def leaf(self, piece: Piece, gate: Operation, qubits: Sequence[int], part: str, uses: int) -> None:
         if isinstance(gate, ProjectorPhase):
             [mirror] = self.phase(qubits[: gate.size], qubits[-1] if gate.signed else None, part)
-            centre = [op._replace(angle=op.angle.factor * gate.params[0]) for op in mirror.centre.steps]
+            [angle] = gate.params
+            centre = [step._replace(angle=step.angle.factor * angle) for step in mirror.centre.steps]
             piece.steps += mirror.compute.steps + centre + mirror.compute.steps
         elif isinstance(gate, Part):
             piece.steps.append(Step.of_gate(_fused(gate.body), qubits, part))
         elif (
             isinstance(gate, Multiplexer | SummedRotation)
             or gate.name in _STANDARD
-            or (is_multi_controlled(gate) and gate.base_gate.name in _MULTI)
+            or (is_multi_controlled(gate) and gate.base_gate.name in _MULTI_CONTROLLED)
         ):
             piece.steps.append(Step.of_gate(gate, qubits, part))
         elif gate.name not in ("global_phase", "id"):
@@ -96,36 +105,45 @@ class _Natives(Lowering):
         flips = Piece([Step.of_gate(XGate(), (qubit,), part) for qubit in zeros])
         if signal is None:
             return [Mirror(flips, Piece([Step("mcp", tuple(zeros), Slot(2.0), part)]))]
-        turns = [Step("rz", (signal,), Slot(2.0), part), Step("mcrz", (*zeros, signal), Slot(-4.0), part)]
-        return [Mirror(flips, Piece(turns))]
+        centre = [Step("rz", (signal,), Slot(2.0), part), Step("mcrz", (*zeros, signal), Slot(-4.0), part)]
+        return [Mirror(flips, Piece(centre))]
 
 
-def _finish(ops: list[Step]) -> Run:
-    """Aer's gates. X gates are carried forward through whatever can absorb them, and mostly cancel."""
+def _to_aer_gates(steps: list[Step]) -> Run:
+    """Translate steps into Aer's gates.
+
+    An X gate is not applied at once. It is carried forward through the gates that can absorb it, and
+    most cancel on the way.
+    """
     run: Run = []
-    flipped: set[int] = set()
+    flipped: set[int] = set()  # the qubits that are still owed an X
 
     def emit(gate: Gate, qubits: Sequence[int], part: str) -> None:
         run.append(Step.of_gate(gate, qubits, part))
 
     def flush(qubits: Sequence[int], part: str) -> None:
+        """Apply the X gates that these qubits are owed."""
         for qubit in sorted(flipped.intersection(qubits)):
             emit(XGate(), [qubit], part)
         flipped.difference_update(qubits)
 
     def permuted(table: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
+        """Reorder a table that these qubits index, to make up for the X gates that they are owed."""
         return table[np.arange(len(table)) ^ sum(1 << bit for bit, q in enumerate(qubits) if q in flipped)]
 
-    for name, qubits, angle, part, gate in ops:
+    for name, qubits, angle, part, gate in steps:
         if gate is None:
             flush(qubits, part)
-            make = partial(_turn, name, len(qubits))
-            slot = angle if isinstance(angle, Slot) else None
-            run.append(Step(name, qubits, slot, part, make if slot else make(angle)))
+            make = partial(_rotation, name, len(qubits))
+            if isinstance(angle, Slot):
+                run.append(Step(name, qubits, angle, part, make))
+            else:
+                run.append(Step(name, qubits, None, part, make(angle)))
         elif gate.name == "x":
             flipped.symmetric_difference_update(qubits)
         elif gate.name == "cx":
-            flipped.symmetric_difference_update(qubits[1:] if qubits[0] in flipped else ())
+            if qubits[0] in flipped:
+                flipped.symmetric_difference_update(qubits[1:])
             emit(gate, qubits, part)
         elif len(qubits) == 1 and qubits[0] in flipped:
             emit(_dense(gate.to_matrix()[::-1, ::-1]), qubits, part)
@@ -138,33 +156,27 @@ def _finish(ops: list[Step]) -> Run:
             flush(qubits[1:], part)  # an X on the target commutes with the whole rotation
             for local, terms in gate.locals:
                 phases = np.exp(0.5j * np.outer(parity.hadamard(terms), [-1, 1])).ravel().tolist()
-                emit(
-                    _AerGate("diagonal", len(local) + 1, phases),
-                    [qubits[0], *(qubits[q + 1] for q in local)],
-                    part,
-                )
+                wires = [qubits[0], *(qubits[q + 1] for q in local)]
+                emit(_AerGate("diagonal", len(wires), phases), wires, part)
             emit(HGate(), qubits[:1], part)
         else:
             flush(qubits, part)
-            multi = is_multi_controlled(gate)
-            emit(
-                _AerGate(_MULTI[gate.base_gate.name], len(qubits), gate.params) if multi else gate,
-                qubits,
-                part,
-            )
-    flush(list(flipped), ops[-1].part if ops else "")
-    return [entry for group in merging.groups(run) for entry in _merged(group)]
+            if is_multi_controlled(gate):
+                gate = _AerGate(_MULTI_CONTROLLED[gate.base_gate.name], len(qubits), gate.params)
+            emit(gate, qubits, part)
+    flush(list(flipped), steps[-1].part if steps else "")
+    return [step for group in merging.groups(run) for step in _merged(group)]
 
 
 def _merged(group: Run) -> Run:
-    if sum(entry.name == "multiplexer" for entry in group) < 2:
+    """Merge a group into one gate, if it holds at least two multiplexers."""
+    if sum(step.name == "multiplexer" for step in group) < 2:
         return group
     matrices, qubits = merging.product(group)
-    gate = _AerGate("multiplexer", len(qubits), list(matrices))
-    gate = gate if len(matrices) > 1 else _dense(matrices[0])
+    gate = _AerGate("multiplexer", len(qubits), list(matrices)) if len(matrices) > 1 else _dense(matrices[0])
     return [Step.of_gate(gate, qubits, group[0].part)]
 
 
 def native_tape(circuit: QuantumCircuit) -> Tape:
-    """The same gates, up to a global phase, in Aer's own instructions."""
-    return Recorder(_finish).record(_Natives().lower(circuit))
+    """Compile a circuit to Aer's own instructions, up to a global phase."""
+    return Recorder(_to_aer_gates).record(_AerLowering().lower(circuit))

@@ -11,11 +11,12 @@ from qrare.backends.compiler.device import Device
 
 
 def active_model(device: Device, active: Sequence[int]) -> Any:
-    """Gate and readout errors, on qubits renumbered by their position in ``active``."""
+    """Build the model of gate and readout errors, on qubits renumbered by their position in ``active``."""
     from qiskit_aer.noise import NoiseModel
     from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
-    whole, index = device.target, {qubit: position for position, qubit in enumerate(active)}
+    whole = device.target
+    index = {qubit: position for position, qubit in enumerate(active)}
     properties = whole.qubit_properties and [whole.qubit_properties[qubit] for qubit in active]
     target = Target(num_qubits=len(active), qubit_properties=properties, dt=whole.dt)
     for name in whole.operation_names:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,8 +21,9 @@ _OPTIONS = {"method": "statevector", "fusion_enable": False, "enable_truncation"
 
 def sample(request: Request, rng: np.random.Generator) -> RawCounts:
     """Run a request without noise."""
-    executable, passes = request.executable, -(-request.shots // aer.SHOTS_AT_ONCE)
-    simulation = _prepared(executable.circuit, request.force, passes)
+    executable = request.executable
+    batches = math.ceil(request.shots / aer.SHOTS_AT_ONCE)
+    simulation = _prepared(executable.circuit, request.force, batches)
     return simulation.sample(executable.measured, len(executable.outcome), request.shots, rng)
 
 
@@ -37,6 +39,7 @@ def exact_probabilities(
 
 
 def _prepared(circuit: QuantumCircuit, force: bool, passes: int = 1) -> aer.Simulation:
+    """Check that a circuit can be simulated ``passes`` times, and write it out in Aer's instructions."""
     limits.check_width(circuit.num_qubits)
     tape = native_tape(circuit)
     seconds = limits.check_run(tape, circuit.num_qubits, force, passes)
