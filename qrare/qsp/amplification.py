@@ -12,40 +12,49 @@ import numpy as np
 
 from qrare._checks import Floats
 
-_BEST_TURN = 1.1655611852072114  # tan(t) = 2t: the least calls for each accepted shot
+# The total Grover angle with the fewest calls for each accepted shot. It solves tan(t) = 2t.
+_BEST_ANGLE = 1.1655611852072114
+_ROUND_OFF = 1e-9  # a count that exceeds a whole number by less than this is not rounded up
 
 
 def chebyshev_angles(calls: int, width: float) -> Floats:
-    """The ``calls - 1`` reflection angles that make a sequence into a rescaled Chebyshev polynomial."""
+    """Return the ``calls - 1`` reflection angles of the fixed-point sequence.
+
+    The amplitude of failure is then a rescaled Chebyshev polynomial, which is small wherever one call
+    succeeds with an amplitude of at least ``width``.
+    """
     return np.pi + 2 * np.arctan(width * np.tan(np.pi * np.arange(1, calls) / calls))
 
 
 def chebyshev_calls(width: float, error: float) -> int:
-    """The least odd number of calls for which that polynomial is within ``error`` outside ``width``."""
+    """Return the least odd number of calls that keep the amplitude of failure within ``error``."""
     if width >= 1:
         return 1
-    return max(1, math.ceil(math.acosh(1 / error) / math.atanh(width) - 1e-9)) | 1
+    return max(1, math.ceil(math.acosh(1 / error) / math.atanh(width) - _ROUND_OFF)) | 1
 
 
 def chebyshev_leak(calls: int, width: float) -> float:
-    """The error that ``calls`` calls reach."""
-    turn = calls * math.atanh(width) if width < 1 else math.inf
-    return 2 * math.exp(-turn) / (1 + math.exp(-2 * turn))
+    """Return the greatest amplitude of failure that this many calls leave, ``1 / cosh(calls atanh(width))``."""
+    exponent = calls * math.atanh(width) if width < 1 else math.inf
+    return 2 * math.exp(-exponent) / (1 + math.exp(-2 * exponent))
 
 
 def exact_rounds(amplitude: float, least: int = 0) -> tuple[int, float]:
-    """The fewest Grover rounds that reach certainty, and the factor by which to shrink the amplitude first."""
-    rounds = max(least, math.ceil(math.pi / (4 * math.asin(min(amplitude, 1.0))) - 0.5 - 1e-9))
+    """Return the fewest Grover rounds that can reach certainty, and the factor that makes them exact.
+
+    The amplitude must be multiplied by that factor first, so that the last round does not overshoot.
+    """
+    rounds = max(least, math.ceil(math.pi / (4 * math.asin(min(amplitude, 1.0))) - 0.5 - _ROUND_OFF))
     return rounds, min(1.0, math.sin(math.pi / (4 * rounds + 2)) / amplitude)
 
 
 @dataclass(frozen=True)
 class Amplification:
-    """An odd number of calls to a preparation and its inverse.
+    """Amplitude amplification, as an odd number of calls to a preparation and its inverse.
 
     Attributes:
-        calls: One means no amplification.
-        floor: The least acceptance that fixed-point phases are made for; ``None`` for Grover's.
+        calls: The number of calls. One means no amplification.
+        floor: The least acceptance that fixed-point phases are made for; ``None`` for Grover's phases.
     """
 
     calls: int = 1
@@ -53,23 +62,25 @@ class Amplification:
 
     @classmethod
     def fixed_point(cls, floor: float, success: float) -> Amplification:
-        """Accepted with at least ``success`` whenever one call is accepted with at least ``floor``."""
+        """Choose the calls that reach an acceptance of ``success`` whenever one call has at least ``floor``."""
         calls = 1 if floor >= success else chebyshev_calls(math.sqrt(floor), math.sqrt(1 - success))
         return cls(calls, floor)
 
     @classmethod
     def grover(cls, acceptance: float) -> Amplification:
-        """The number of Grover calls that spends the fewest for each accepted shot."""
-        below = max(0, math.floor((_BEST_TURN / math.asin(math.sqrt(min(acceptance, 1.0))) - 1) / 2))
+        """Choose the Grover rounds that spend the fewest calls for each accepted shot."""
+        below = max(0, math.floor((_BEST_ANGLE / math.asin(math.sqrt(min(acceptance, 1.0))) - 1) / 2))
         options = [cls(2 * rounds + 1) for rounds in (below, below + 1)]
         return max(options, key=lambda option: option.success(acceptance) / option.calls)
 
     @property
     def kind(self) -> str:
-        return "none" if self.calls == 1 else "grover" if self.floor is None else "fixed-point"
+        if self.calls == 1:
+            return "none"
+        return "grover" if self.floor is None else "fixed-point"
 
     def success(self, acceptance: float) -> float:
-        """The chance to be accepted, when one call is accepted with ``acceptance``."""
+        """Return the chance that a shot is accepted, when that of one call is ``acceptance``."""
         acceptance = min(acceptance, 1.0)
         if self.calls == 1:
             return acceptance
@@ -83,7 +94,7 @@ class Amplification:
         return max(0.0, 1 - (chebyshev * chebyshev_leak(self.calls, math.sqrt(self.floor))) ** 2)
 
     def angles(self) -> Floats:
-        """The angle ``a`` of each phase ``exp(i a Projector)`` between two calls, in time order."""
+        """Return the angle ``a`` of each phase ``exp(i a Projector)`` between two calls, in time order."""
         if self.floor is None:
             return np.full(self.calls - 1, np.pi)
         return chebyshev_angles(self.calls, math.sqrt(self.floor)) * (-1.0) ** np.arange(1, self.calls)

@@ -1,4 +1,4 @@
-"""Filters that promise a TVD from the bands alone, with no knowledge of the distribution.
+"""Filters with a bound on the total variation distance (TVD) that holds for every distribution.
 
 Let the filter lie in ``[low, high]`` on the pass band, under ``high`` everywhere and under ``stop``
 on the stop band, and let the rare mass be at least ``p``. The TVD is convex in the squared response,
@@ -8,7 +8,7 @@ all common mass at ``stop``. With ``l = low^2``, ``h = high^2`` and ``c = h + st
     TVD(t) = t * (1 - l / (c - t * (h - l)))
 
 which peaks at ``(sqrt(c) - sqrt(l))^2 / (h - l)``, or at ``t = 1`` if that comes first. Mass in the
-transition band adds at most its own size over the rare mass, zeta.
+transition band adds at most zeta, its ratio to the rare mass. The bounds here leave zeta out.
 """
 
 from __future__ import annotations
@@ -22,22 +22,36 @@ import numpy as np
 
 from qrare._checks import Floats
 from qrare.errors import MAX_DEGREE
-from qrare.qsp import kaiser
+from qrare.qsp import kaiser, kaiser_search
 from qrare.qsp.filters import Filter, TapFilter
 from qrare.qsp.kaiser import KaiserFilter
-from qrare.qsp.levels import even, least_degree
-from qrare.qsp.tuned import LEAST_TVD, unreachable
+from qrare.qsp.kaiser_search import LEAST_TVD, Judge, unreachable
+from qrare.qsp.levels import least_degree
+from qrare.qsp.series import TINY
 
-_MAX_REMEZ_DEGREE = 2400
+_MAX_REMEZ_DEGREE = 2400  # above it, Remez's algorithm is slow and seldom converges
+_REMEZ_GUESS = 0.85  # its typical degree, relative to Kaiser's
+_REMEZ_PRECISION, _REMEZ_ITERATIONS = 0.01, 40
+_LEAK_SHARES = (0.12, 0.3)  # shares of the tolerance that a Remez filter's stop band is given
+_SHAPE_TOLERANCES = (0.3, 1e-3, 1e-7)  # for a fixed degree, the windows that suit any of them are tried
+_LEAST_RIPPLE = 1e-110  # keeps beta small enough for its Bessel function to be a float
+
+# The limiting response is worst near the edge of each band. It is sampled this far from there, in ``u``.
+_PASS_REACH, _PASS_POINTS = 30, 240
+_STOP_REACH, _STOP_POINTS = 20, 200
+# A bound from those samples has margins: on the TVD for the grid, and on the stop band for aliases.
+_GRID_MARGIN, _ALIAS_MARGIN = 1.05, 2.0
 
 
 @dataclass(frozen=True)
 class Bands:
-    """What is promised on: pass on ``[0, passing]`` and stop on ``[stopping, pi]``.
+    """What a filter must pass and stop, and what is known of its input.
 
     Attributes:
-        floor: The least rare mass.
-        droop: The least response of earlier filters on the pass band, whose peak is at most 1.
+        passing: The pass band is the frequencies from 0 to this.
+        stopping: The stop band is the frequencies from this to pi.
+        floor: A lower bound on the rare mass.
+        droop: The least response of earlier filters on the pass band. Their peak is at most 1.
     """
 
     passing: float
@@ -46,17 +60,27 @@ class Bands:
     droop: float = 1.0
 
     def worst_tvd(self, low: Floats, high: Floats, stop: Floats) -> Floats:
-        """The bound of the module's docstring, less zeta."""
+        """Return the bound that the module's docstring derives."""
         low = np.maximum(low, 0) * self.droop
         leak = stop**2 / self.floor
-        swing, root = np.maximum(high**2 - low**2, 1e-300), np.sqrt(high**2 + leak)
-        inside = root * (root - low) < swing
-        return np.where(inside, np.minimum((root - low) ** 2, swing) / swing, leak / (low**2 + leak + 1e-300))
+        swing = np.maximum(high**2 - low**2, TINY)
+        root = np.sqrt(high**2 + leak)
+        at_peak = np.minimum((root - low) ** 2, swing) / swing
+        at_end = leak / (low**2 + leak + TINY)
+        return np.where(root * (root - low) < swing, at_peak, at_end)
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """A filter with its TVD bound less zeta, and the ``low``, ``high`` and ``stop`` that give it."""
+    """A filter with its bound.
+
+    Attributes:
+        filter: The filter.
+        tvd: The bound on the TVD, without zeta.
+        low: The least response on the pass band, earlier filters included.
+        high: An upper bound on the response anywhere.
+        stop: An upper bound on the response on the stop band.
+    """
 
     filter: Filter
     tvd: float
@@ -66,6 +90,7 @@ class Certificate:
 
 
 def least_on_pass_band(found: Filter, passing: float) -> float:
+    """Return a filter's least response on the frequencies from 0 to ``passing``."""
     if isinstance(found, KaiserFilter) and not found.has_taps:
         scale = kaiser.scale_of(found.degree)
         return float(found.limit(_pass_points(passing * scale, found.beta) / scale).min())
@@ -73,20 +98,20 @@ def least_on_pass_band(found: Filter, passing: float) -> float:
 
 
 def measure(found: Filter, bands: Bands) -> Certificate:
-    """The promise that a filter keeps."""
+    """Work out the bound that a filter gives."""
     low = least_on_pass_band(found, bands.passing)
     if isinstance(found, KaiserFilter) and not found.has_taps:
-        # A margin for the grid, and for aliases that the limiting response leaves out.
-        tvd = 1.05 * float(_limit_tvds(bands, found.degree, np.array([found.cutoff]), found.beta, 2.0)[0])
-        return Certificate(found, tvd, low * bands.droop)
-    high, stop = found.series.peak()[0], found.series.peak(bands.stopping, math.pi)[0]
+        [limit] = _limit_tvds(bands, found.degree, np.array([found.cutoff]), found.beta, _ALIAS_MARGIN)
+        return Certificate(found, _GRID_MARGIN * float(limit), low * bands.droop)
+    high, _ = found.series.peak()
+    stop, _ = found.series.peak(bands.stopping, math.pi)
     tvd = float(bands.worst_tvd(np.array(low), np.array(high), np.array(stop)))
     return Certificate(found, tvd, low * bands.droop, high, stop)
 
 
 @lru_cache(maxsize=32)
 def certify(bands: Bands, tolerance: float) -> Certificate:
-    """The filter of least degree that keeps the promise: Kaiser's, or Remez's where it is shorter."""
+    """Find the filter of least degree whose bound meets the tolerance: Kaiser's, or Remez's if it is shorter."""
     best = certify_kaiser(bands, tolerance)
     if best.filter.degree > _MAX_REMEZ_DEGREE:
         return best
@@ -100,88 +125,96 @@ def certify(bands: Bands, tolerance: float) -> Certificate:
             found[degree] = remez
         return degree in found
 
-    return found.get(least_degree(serves, 0.85 * best.filter.degree, precision=0.01) or 0, best)
+    least = least_degree(serves, _REMEZ_GUESS * best.filter.degree, precision=_REMEZ_PRECISION)
+    return best if least is None else found.get(least, best)
 
 
 def certify_kaiser(bands: Bands, tolerance: float) -> Certificate:
-    best: KaiserFilter | None = None
-    betas = _betas(bands, tolerance)
-    for beta in sorted(betas, key=lambda beta: abs(beta - betas[len(betas) // 2])):
-
-        def serves(degree: int, beta: float = beta) -> bool:
-            return _best_cutoff(bands, degree, beta)[0] <= tolerance
-
-        if tolerance < LEAST_TVD or (best is not None and not serves(even(0.99 * best.degree - 1))):
-            continue
-        guess = best.degree if best else (8 + 4 * beta) / max(bands.stopping - bands.passing, 1e-30)
-        if (degree := least_degree(serves, min(guess, MAX_DEGREE), precision=0.005)) is not None:
-            best = _best_cutoff(bands, degree, beta)[1]
-    growth = 0.004
-    while best is not None:
-        if (certificate := measure(best, bands)).tvd <= tolerance:
-            return certificate
-        if best.degree == MAX_DEGREE:
-            break
-        beta = best.beta + (0.25 if growth > 0.01 else 0)
-        best = _best_cutoff(bands, even(best.degree * (1 + growth) + 2), beta)[1]
-        growth *= 1.6
-    raise unreachable(tolerance, certify_degree(bands, MAX_DEGREE).tvd)
+    """Find the Kaiser filter of least degree whose bound meets the tolerance."""
+    certificate = kaiser_search.shortest(_WorstCase(bands), tolerance)
+    if certificate is None:
+        raise unreachable(tolerance, certify_degree(bands, MAX_DEGREE).tvd)
+    return certificate
 
 
 def certify_degree(bands: Bands, degree: int) -> Certificate:
-    """The best promise that a filter of this degree keeps."""
-    betas = sorted({*_betas(bands, 0.3), *_betas(bands, 1e-3), *_betas(bands, 1e-7)})
-    found = min((_best_cutoff(bands, degree, beta) for beta in betas), key=lambda pair: pair[0])[1]
-    best = measure(found, bands)
+    """Find the filter of this degree with the least bound."""
+    best = measure(kaiser_search.best_of_degree(_WorstCase(bands), degree, _SHAPE_TOLERANCES), bands)
     remez = _remez(bands, degree, max(best.tvd / 2, LEAST_TVD)) if degree <= _MAX_REMEZ_DEGREE else None
     return remez if remez is not None and remez.tvd < best.tvd else best
 
 
-def _betas(bands: Bands, tolerance: float) -> list[float]:
-    return kaiser.betas_near(max(min(tolerance, math.sqrt(tolerance * bands.floor)), 1e-110))
+class _WorstCase(Judge[Certificate]):
+    """Judges a filter by its TVD on the worst distribution that the bands allow."""
+
+    cutoff_points = 9
+    first_growth = 0.004
+    beta_growth = 0.25  # a higher degree narrows the transition, but only a higher beta lowers the ripple
+
+    def __init__(self, bands: Bands) -> None:
+        self._bands = bands
+
+    def betas(self, tolerance: float) -> list[float]:
+        ripple = min(tolerance, math.sqrt(tolerance * self._bands.floor))
+        return kaiser.betas_near(max(ripple, _LEAST_RIPPLE))
+
+    def likeliest_beta(self, betas: list[float]) -> float:
+        return betas[len(betas) // 2]
+
+    def degree_guess(self, beta: float, best: KaiserFilter | None) -> float:
+        if best is not None:
+            return best.degree
+        # The degree of a Kaiser filter is roughly linear in beta, and inverse to the transition's width.
+        return (8 + 4 * beta) / max(self._bands.stopping - self._bands.passing, 1e-30)
+
+    def cutoff_range(self, degree: int, beta: float) -> tuple[float, float]:
+        """Cover the transition band, and a little on either side."""
+        bands, scale = self._bands, kaiser.scale_of(degree)
+        return max(bands.passing * scale - 2, kaiser.LEAST_CUTOFF), bands.stopping * scale + 1
+
+    def estimated_tvds(self, degree: int, cutoffs: Floats, beta: float) -> Floats:
+        return _limit_tvds(self._bands, degree, cutoffs, beta)
+
+    def confirm(self, found: KaiserFilter, tolerance: float) -> Certificate | None:
+        certificate = measure(found, self._bands)
+        return certificate if certificate.tvd <= tolerance else None
 
 
 def _pass_points(edge: float, beta: float) -> Floats:
-    return np.linspace(max(0.0, edge - beta - 30), edge, 240)
+    return np.linspace(max(0.0, edge - beta - _PASS_REACH), edge, _PASS_POINTS)
 
 
 def _limit_tvds(bands: Bands, degree: int, cutoffs: Floats, beta: float, margin: float = 1.0) -> Floats:
+    """Return the bound at each cut-off from the limiting response, with its stop band raised by ``margin``."""
     scale = kaiser.scale_of(degree)
     passing = kaiser.limit_response(_pass_points(bands.passing * scale, beta), cutoffs[:, None], beta)
-    outside = np.linspace(bands.stopping * scale, min(bands.stopping * scale + 20, math.pi * scale), 200)
+    stop_edge = bands.stopping * scale
+    outside = np.linspace(stop_edge, min(stop_edge + _STOP_REACH, math.pi * scale), _STOP_POINTS)
     stop = margin * np.abs(kaiser.limit_response(outside, cutoffs[:, None], beta)).max(axis=1)
     high = np.maximum(kaiser.limit_peak(cutoffs, beta), passing.max(axis=1))
     return bands.worst_tvd(passing.min(axis=1), high, stop)
 
 
-def _best_cutoff(bands: Bands, degree: int, beta: float) -> tuple[float, KaiserFilter]:
-    scale = kaiser.scale_of(degree)
-    low, high = max(bands.passing * scale - 2, kaiser.LEAST_CUTOFF), bands.stopping * scale + 1
-    for _ in range(3):
-        cutoffs = np.linspace(low, high, 9)
-        tvds = _limit_tvds(bands, degree, cutoffs, beta)
-        index = int(tvds.argmin())
-        low, high = cutoffs[max(index - 1, 0)], cutoffs[min(index + 1, 8)]
-    return float(tvds[index]), KaiserFilter(degree, float(cutoffs[index]), beta)
-
-
 def _remez(bands: Bands, degree: int, tolerance: float) -> Certificate | None:
-    """The best of a few equiripple filters, which split the tolerance differently between the bands."""
+    """Return the best of a few equiripple filters, which split the tolerance differently between the bands."""
     from scipy.signal import remez
 
-    best = None
+    best: Certificate | None = None
     edges = [0, bands.passing, bands.stopping, math.pi]
-    for leak_share in (0.12, 0.3):
+    for leak_share in _LEAK_SHARES:
         ratio = (1 - 2 * leak_share) * tolerance / math.sqrt(leak_share * tolerance * bands.floor)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                taps = remez(degree + 1, edges, [1, 0], weight=[1, ratio], fs=2 * math.pi, maxiter=40)
+                taps = remez(
+                    degree + 1, edges, [1, 0], weight=[1, ratio], fs=2 * math.pi, maxiter=_REMEZ_ITERATIONS
+                )
         except ValueError:  # no convergence
             continue
         if np.isfinite(taps).all() and taps.any():
             half = 2 * taps[degree // 2 :]
             half[0] /= 2
             found = measure(TapFilter(half, "Remez"), bands)
-            best = found if best is None or found.tvd < best.tvd else best
+            if best is None or found.tvd < best.tvd:
+                best = found
     return best

@@ -1,8 +1,9 @@
 """Fit a filter to the levels themselves.
 
 A window treats every frequency alike. Where the levels are few, or their mass is uneven, a filter
-that minimises the TVD itself needs a far lower degree. The fit trades the TVD against the height of the
-pass band, because a pass band at half height costs as much as twice the degree.
+that minimises the total variation distance (TVD) itself needs a far lower degree. The fit trades the TVD
+against the height of the pass band, because a pass band at half height costs as much as twice the degree.
+Its unknowns are the samples of a ``SampledFilter``.
 """
 
 from __future__ import annotations
@@ -19,140 +20,179 @@ from qrare.qsp.filters import Filter
 from qrare.qsp.kaiser import scale_of
 from qrare.qsp.levels import Levels, even
 from qrare.qsp.sampled import SampledFilter, kernels, peak_grid, sampling_frequencies
+from qrare.qsp.series import TINY
 
-_MOST_SAMPLES = 260
+# The samples cover the pass band and some of the stop band. More than the most are too slow to fit.
+_LEAST_SAMPLES, _STOP_BAND_SAMPLES, _MOST_SAMPLES = 90, 40, 260
 _MOST_DEGREE = 10**9  # beyond it, round-off blurs which side lobe a level is on
-_FEW_LEVELS = 40
+_MOST_MASS_RATIO = 1e12  # of all mass to the rare mass; a deeper stop band is lost in round-off
+
+# Above this many levels, a fit sees them merged: near ones in bins, and far ones on shared crests.
+_UNMERGED_LEVELS = 64
+_BIN_WIDTH = 0.25  # in ``u``, where a lobe is pi wide
+_NEAR_LOBES = 10  # past the last sample
+_CRESTS_PER_E_FOLD = 20
+
+# The search over degrees. Steps are shares of the best degree so far.
+_FIRST_STEP, _LAST_STEP = 0.12, 0.012
+_FEW_LEVELS = 40  # with so few, the cost is jagged, because some degrees put a zero on each level
+_SCANNED_SHARES = (0.3, 1.7)  # so this range around the first degree is scanned as well
+_CHEAP_DEGREE, _CHEAP_SCAN, _COSTLY_SCAN = 64, 48, 12  # the degrees in a scan, up to and above the first
+
+# One fit.
+_AIMS = (0.97, 0.94)  # shares of the tolerance, for the first try and for one after a near miss
+_NEAR_MISS = 1.03
+_PENALTY = 30  # on the square of the logarithm of the TVD over its aim
+_SMOOTHING = 1 / 8  # the kinks of the TVD are rounded over this share of its size
+_NEGLIGIBLE_TVD = 1e-9
 _NORM = 80  # the p-norm that stands in for the peak
+_GRID_DENSITY = 6  # points in each lobe, for that norm
 _ITERATIONS = 250
 
 Penalty = Callable[[float], tuple[float, float]]
-"""From the logarithm of the TVD to a penalty and its slope."""
+"""Maps the logarithm of the TVD to a penalty and its slope."""
 
 
-def _samples(degree: int, levels: Levels) -> int:
-    """Enough for the pass band and the near stop band."""
-    return min(degree // 2 + 1, max(90, round(levels.edge * scale_of(degree) / math.pi) + 40))
+def _sample_count(degree: int, levels: Levels) -> int:
+    """Return how many samples to fit: enough for the pass band and the near part of the stop band."""
+    in_pass_band = round(levels.edge * scale_of(degree) / math.pi)
+    return min(degree // 2 + 1, max(_LEAST_SAMPLES, in_pass_band + _STOP_BAND_SAMPLES))
 
 
 def fits(start: Filter, levels: Levels) -> bool:
-    """Whether a fit is quick enough, and its stop band within reach of floating point."""
-    shallow = levels.weight.sum() < 1e12 * levels.weight[levels.target > 0].sum()
-    return shallow and start.degree <= _MOST_DEGREE and _samples(start.degree, levels) <= _MOST_SAMPLES
+    """Say whether a fit is quick enough, and its stop band within reach of floating point."""
+    shallow = levels.weight.sum() < _MOST_MASS_RATIO * levels.weight[levels.target > 0].sum()
+    return shallow and start.degree <= _MOST_DEGREE and _sample_count(start.degree, levels) <= _MOST_SAMPLES
 
 
 def _reduced(levels: Levels, degree: int, size: int) -> Levels:
-    """Few levels that a fitted filter cannot tell from the real ones.
+    """Merge the levels into a few that a filter of ``size`` samples cannot tell from the real ones.
 
     Far beyond the samples the response is ``sin(u)`` times a slow function. So a far level can move
-    to a crest that it shares with its neighbours, if its weight takes on ``sin(u)^2``.
+    to a crest that it shares with its neighbours, if its weight is multiplied by ``sin(u)^2``.
     """
-    if len(levels.angle) <= 64:
+    if len(levels.angle) <= _UNMERGED_LEVELS:
         return levels
-    scale, reach = scale_of(degree), math.pi * (size + 10)
+    scale = scale_of(degree)
+    reach = math.pi * (size + _NEAR_LOBES)
     u = levels.angle * scale
-    shared = reach * np.exp(np.round(20 * np.log(np.maximum(u, reach) / reach)) / 20)
+    log_distance = np.log(np.maximum(u, reach) / reach)
+    shared = reach * np.exp(np.round(_CRESTS_PER_E_FOLD * log_distance) / _CRESTS_PER_E_FOLD)
     crest = np.minimum(np.floor(shared / math.pi) + 0.5, scale) * math.pi / scale
     far = u > reach
-    angle, weight = np.where(far, crest, levels.angle), levels.weight * np.where(far, np.sin(u) ** 2, 1.0)
-    return Levels(angle, weight, levels.target, levels.edge).within(0.25 / scale)
+    angle = np.where(far, crest, levels.angle)
+    weight = levels.weight * np.where(far, np.sin(u) ** 2, 1.0)
+    return Levels(angle, weight, levels.target, levels.edge).within(_BIN_WIDTH / scale)
 
 
-def _above(goal: float, log_tvd: float) -> tuple[float, float]:
-    excess = max(0.0, log_tvd - goal)
-    return 30 * excess**2, 60 * excess
+def _penalty_above(log_aim: float, log_tvd: float) -> tuple[float, float]:
+    excess = max(0.0, log_tvd - log_aim)
+    return _PENALTY * excess**2, 2 * _PENALTY * excess
 
 
 def shorten(start: Filter, levels: Levels, tolerance: float) -> Filter:
-    """The cheapest fitted filter that meets the tolerance, or ``start`` if none is cheaper."""
+    """Find the cheapest fitted filter that meets the tolerance, or return ``start`` if none is cheaper."""
     if not fits(start, levels):
         return start
 
     def fitted(origin: Filter, degree: int) -> Filter:
-        """The fit sees a smoothed TVD, so a near miss is tried again with a little more margin."""
-        for margin in (0.97, 0.94):
-            origin = _fit(
-                origin, degree, levels, partial(_above, math.log(margin * tolerance)), tolerance / 8
-            )
-            if not 1 < levels.tvd(origin.response(levels.angle)) / tolerance < 1.03:
+        """Fit at one degree. The fit sees a smoothed TVD, so a near miss is tried again with a lower aim."""
+        for aim in _AIMS:
+            penalty = partial(_penalty_above, math.log(aim * tolerance))
+            origin = _fit(origin, degree, levels, penalty, _SMOOTHING * tolerance)
+            if not 1 < levels.tvd(origin.response(levels.angle)) / tolerance < _NEAR_MISS:
                 break
         return origin
 
-    def price(found: Filter) -> float:
+    def cost(found: Filter) -> float:
         response = found.response(levels.angle)
         if levels.tvd(response) > tolerance:
             return math.inf
         return (found.degree + 1) / math.sqrt(levels.gain(response))
 
-    best, least, tried = start, price(start), set()
+    best, least_cost = start, cost(start)
+    tried: set[int] = set()
 
     def improves(degree: int, origin: Filter) -> bool:
-        nonlocal best, least
-        if degree < 2 or degree + 1 >= least or degree in tried:
+        """Fit at a degree that could beat the best filter, and keep the result if it does."""
+        nonlocal best, least_cost
+        if degree < 2 or degree + 1 >= least_cost or degree in tried:
             return False
         tried.add(degree)
         found = fitted(origin, degree)
-        best, least = min((best, least), (found, price(found)), key=lambda option: option[1])
+        if (found_cost := cost(found)) < least_cost:
+            best, least_cost = found, found_cost
         return best is found
 
-    if len(levels.angle) <= _FEW_LEVELS:  # the cost is then jagged: some degrees put a zero on each level
-        for share in np.geomspace(0.3, 1.7, 48 if start.degree <= 64 else 12):
+    if len(levels.angle) <= _FEW_LEVELS:
+        count = _CHEAP_SCAN if start.degree <= _CHEAP_DEGREE else _COSTLY_SCAN
+        for share in np.geomspace(*_SCANNED_SHARES, count):
             improves(even(share * start.degree), start)
-    step = even(0.12 * best.degree)
-    while step >= max(2, 0.012 * best.degree):
+    step = even(_FIRST_STEP * best.degree)
+    while step >= max(2, _LAST_STEP * best.degree):
         if not improves(best.degree - step, best):
-            step = 0 if step == 2 else even(step / 2 - 0.5)
+            if step == 2:
+                break
+            step = even(step / 2 - 0.5)
     if best is start:
         found = fitted(start, start.degree)
-        return found if price(found) < least else start
+        return found if cost(found) < least_cost else start
     return best
 
 
 def merit(found: Filter, levels: Levels) -> float:
-    """For filters of one degree: the TVD over the height of the pass band. Less is better."""
+    """Return the TVD over the height of the pass band, which ranks filters of one degree. Less is better."""
     response = found.response(levels.angle)
-    return (float(levels.tvd(response)) + 1e-9) / math.sqrt(max(float(response**2 @ levels.target), 1e-300))
+    height = math.sqrt(max(float(response**2 @ levels.target), TINY))
+    return (float(levels.tvd(response)) + _NEGLIGIBLE_TVD) / height
 
 
 def sharpen(start: Filter, levels: Levels) -> Filter:
-    """A filter of the same degree with a better merit, if the fit finds one."""
+    """Fit a filter of the same degree with a better merit, or return ``start`` if none is found."""
+    if not fits(start, levels):
+        return start
     best = start
-    for _ in range(2 if fits(start, levels) else 0):
+    for _ in range(2):  # the second fit is smoothed less, if the first has lowered the TVD
         tvd = float(levels.tvd(best.response(levels.angle)))
-        found = _fit(best, best.degree, levels, lambda log_tvd: (log_tvd, 1.0), max(tvd / 8, 1e-9))
+        smoothing = max(_SMOOTHING * tvd, _NEGLIGIBLE_TVD)
+        found = _fit(best, best.degree, levels, lambda log_tvd: (log_tvd, 1.0), smoothing)
         best = min(best, found, key=lambda option: merit(option, levels))
     return best
 
 
 def _fit(start: Filter, degree: int, levels: Levels, penalty: Penalty, smoothing: float) -> Filter:
     """Minimise ``log(peak / height)`` plus a penalty on the TVD, by preconditioned L-BFGS."""
-    size = _samples(degree, levels)
+    size = _sample_count(degree, levels)
     levels = _reduced(levels, degree, size)
     rare = levels.target > 0
-    weight, target = levels.weight / levels.weight[rare].sum(), levels.target
+    weight = levels.weight / levels.weight[rare].sum()
+    target = levels.target
     basis = kernels(degree, size, levels.angle)
+    # Change to unknowns ``z`` in which an estimate of the Hessian is the identity. A ridge keeps it definite.
     curvature = np.where(rare, weight / (8 * smoothing), weight) / (8 * smoothing)
     gram = (basis.T * curvature) @ basis
     gram += (4.0 / size + 1e-14 * np.trace(gram)) * np.eye(size)
     factor = linalg.cholesky(gram)
     to_samples = linalg.solve_triangular(factor, np.eye(size))
     at_levels = basis @ to_samples
-    at_grid = kernels(degree, size, peak_grid(degree, size, 6)) @ to_samples
+    at_grid = kernels(degree, size, peak_grid(degree, size, _GRID_DENSITY)) @ to_samples
     soft = smoothing * target + 1e-150
 
     def objective(z: Floats) -> tuple[float, Floats]:
+        """Return the value and its gradient."""
         response = at_levels @ z
         total = weight @ response**2
         # A rare level counts with its sign, so that the state keeps its phases.
-        sized = np.where(rare, np.abs(response), response)
-        share = weight * response * sized / total
+        magnitude = np.where(rare, np.abs(response), response)
+        share = weight * response * magnitude / total
         miss = np.hypot(share - target, soft)
         tvd = 0.5 * (miss.sum() - 0.5 * smoothing)
         value, slope = penalty(math.log(tvd))
-        pull = (share - target) / miss * (0.5 * slope / tvd)
-        by_response = weight * (2 * pull * sized - (2 * (pull @ share) + 1) * response) / total
+        by_share = (share - target) / miss * (0.5 * slope / tvd)
+        by_response = weight * (2 * by_share * magnitude - (2 * (by_share @ share) + 1) * response) / total
         grid = at_grid @ z
         peak = np.abs(grid).max()
+        # The floor keeps the high power from underflowing.
         power = np.maximum((grid / peak) ** 2, 1e-3) ** (_NORM // 2 - 1) * (grid / peak)
         norm = power @ grid
         value += math.log(peak) + math.log(norm / peak) / _NORM - 0.5 * math.log(total)

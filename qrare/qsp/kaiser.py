@@ -1,9 +1,9 @@
 """Kaiser-windowed low-pass filters, at any degree.
 
-At high degree the response tends to a fixed curve in ``u = angle * (degree + 1) / 2``: the
-difference of two tails of the window's transform. That limit costs the same at every degree, and
-keeps its relative accuracy deep in the stop band. Searches use it; whatever can be run is then
-checked on its taps.
+At high degree the response tends to a fixed curve in ``u = angle * (degree + 1) / 2``. This *limiting
+response* is the difference of two tails of the window's Fourier transform. It costs the same to evaluate
+at every degree, and keeps its relative accuracy deep in the stop band. Searches use it, and a filter
+that is short enough to run is then checked on its taps.
 """
 
 from __future__ import annotations
@@ -19,13 +19,16 @@ from qrare._checks import Floats
 from qrare.errors import MAX_SOLVED_DEGREE
 from qrare.qsp.filters import PEAK, Filter, to_peak
 
-_STEP = 0.02
+_STEP = 0.02  # in ``u``, of the table from which a tail is interpolated
+_PEAK_REACH, _PEAK_POINTS = 12, 160  # the peak is looked for this far beyond the main lobe, in ``u``
 _DEEPEST_BETA = 28.0  # beyond it the stop band lies under the round-off of the taps
 LEAST_CUTOFF = 0.05
+"""Under this cut-off the response is that of the bare window, and only shrinks."""
 
 
 @cache
 def _tail_table(beta: float) -> Floats:
+    """Tabulate ``_tail`` from zero to where ``_far_tail`` is accurate."""
     u = np.arange(0, 3 * beta + 200, _STEP)
     root = np.sqrt((u * u - beta * beta).astype(complex))
     kernel = np.sinc(root / np.pi).real / (np.pi * i0(beta))
@@ -34,49 +37,62 @@ def _tail_table(beta: float) -> Floats:
 
 
 def _far_tail(u: Floats, beta: float) -> Floats:
+    """Return the asymptotic form of ``_tail``, for ``u`` far above beta."""
     root = np.sqrt(u * u - beta * beta)
     return (np.cos(root) + np.sin(root) * root / (u * u)) / (u * np.pi * i0(beta))
 
 
 def _tail(u: Floats, beta: float) -> Floats:
-    """The share of the window's transform that lies above ``u``."""
-    table, size = _tail_table(beta), np.abs(u)
-    position = np.minimum(size / _STEP, len(table) - 1.5)
+    """Return the share of the window's transform that lies above ``u``."""
+    table = _tail_table(beta)
+    size = np.abs(u)
+    table_end = len(table) - 1.5  # the middle of its last interval
+    position = np.minimum(size / _STEP, table_end)
     index = position.astype(np.intp)
     tail = table[index]
     tail += (position - index) * (table[index + 1] - tail)
-    far = position == len(table) - 1.5
+    far = position == table_end
     if far.any():
         tail[far] = _far_tail(size[far], beta)
     return np.where(u < 0, 1 - tail, tail)
 
 
 def limit_response(u: Floats, cutoff: Floats | float, beta: float) -> Floats:
-    """The limiting response at ``u`` for a cut-off in the same units, before scaling."""
+    """Return the limiting response at ``u``, not yet scaled to its peak. The cut-off is in the units of ``u``."""
     return _tail(u - cutoff, beta) - _tail(u + cutoff, beta)
 
 
 def limit_peak(cutoff: Floats, beta: float) -> Floats:
-    """The peak of that response for each cut-off; it is at most a few lobes inside the edge."""
-    inside = np.maximum(cutoff[:, None] - np.linspace(0, beta + 12, 160), 0)
+    """Return the peak of the limiting response for each cut-off. It lies at most a few lobes inside the edge."""
+    inside = np.maximum(cutoff[:, None] - np.linspace(0, beta + _PEAK_REACH, _PEAK_POINTS), 0)
     return limit_response(inside, cutoff[:, None], beta).max(axis=1)
 
 
 def betas_near(depth: float) -> list[float]:
-    """Window shapes worth trying for a stop band of ``depth`` times the pass band."""
+    """Return the window shapes worth trying for a stop band of ``depth`` times the pass band.
+
+    The ripple falls roughly as ``exp(-beta)``. The range around that estimate, and its step, are empirical.
+    """
     centre = -math.log(min(depth, 1.0))
     step = 0.75 if centre < 12 else 1.0
-    low, high = max(0.0, centre - 6.5), centre + 3.5 + 0.02 * centre
+    low = max(0.0, centre - 6.5)
+    high = centre + 3.5 + 0.02 * centre
     return [step * n for n in range(math.floor(low / step), math.ceil(high / step) + 1)]
 
 
 def scale_of(degree: int) -> float:
-    """What turns an angle into ``u``."""
+    """Return the factor that turns an angle into ``u``."""
     return (degree + 1) / 2
 
 
 class KaiserFilter(Filter):
-    """A windowed sinc. ``cutoff`` is in the units of ``u``; ``beta`` is the window's shape."""
+    """A sinc under a Kaiser window.
+
+    Args:
+        degree: One less than the number of taps.
+        cutoff: Where the response falls to half, in the units of ``u``.
+        beta: The window's shape. A higher one has less ripple and a wider transition.
+    """
 
     kind = "Kaiser"
 
@@ -102,6 +118,7 @@ class KaiserFilter(Filter):
         return PEAK / float(limit_peak(np.array([self.cutoff]), self.beta)[0])
 
     def limit(self, angles: Floats) -> Floats:
+        """Return the limiting response at these angles, scaled to ``PEAK``."""
         return self._limit_scale * limit_response(angles * scale_of(self.degree), self.cutoff, self.beta)
 
     def response(self, angles: Floats) -> Floats:

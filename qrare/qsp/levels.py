@@ -1,4 +1,4 @@
-"""What a filter is tuned to, and the search for the least degree that serves."""
+"""The distribution that a filter is tuned to, and the search for the least degree that meets a condition."""
 
 from __future__ import annotations
 
@@ -9,16 +9,20 @@ import numpy as np
 
 from qrare._checks import Floats
 from qrare.errors import MAX_DEGREE
+from qrare.qsp.series import TINY
+
+_FINE_SHARE = 0.01  # merged bins are narrowest within this share of the threshold's frequency from it
+_FIRST_FACTOR, _ACCELERATION = 1.3, 1.5  # the degree grows by ever larger factors until it is enough
 
 
 @dataclass(frozen=True)
 class Levels:
-    """Frequencies with the weight that reaches each, and the distribution that should come out.
+    """A distribution as a filter sees it. A *level* is a set of outcomes that have one frequency.
 
     Attributes:
-        angle: In [0, pi].
-        weight: The mass that reaches the filter, in units of the rare mass.
-        target: The wanted distribution; zero on the levels that should be stopped.
+        angle: The frequency of each level, in [0, pi].
+        weight: The mass that reaches the filter at each level, in units of the rare mass.
+        target: The distribution that should come out; zero on the levels that should be stopped.
         edge: The frequency of the threshold.
     """
 
@@ -28,54 +32,61 @@ class Levels:
     edge: float
 
     def gain(self, response: Floats) -> Floats:
-        """The accepted mass in units of the rare mass, for one response or a row of them each."""
+        """Return the accepted mass in units of the rare mass, for one response or for each row of several."""
         return response**2 @ self.weight
 
     def tvd(self, response: Floats) -> Floats:
-        """The total variation distance of the accepted distribution from the target."""
+        """Return the total variation distance of the accepted distribution from the target."""
         accepted = response**2 * self.weight
-        total = np.maximum(accepted.sum(axis=-1, keepdims=True), 1e-300)
+        total = np.maximum(accepted.sum(axis=-1, keepdims=True), TINY)
         return 0.5 * np.abs(accepted / total - self.target).sum(axis=-1)
 
     def after(self, response: Floats) -> Levels:
-        """What a further filter sees."""
+        """Return the levels that a further filter sees, after one with this response."""
         return replace(self, weight=self.weight * response**2)
 
     def coarse(self, most: int) -> Levels:
-        """At most about ``most`` levels, merged in bins that widen away from the edge."""
+        """Merge the levels into about ``most`` bins, which widen away from the threshold."""
         if len(self.angle) <= most:
             return self
-        position = np.arcsinh((self.angle - self.edge) / (0.01 * min(max(self.edge, 1e-300), 0.5)))
+        position = np.arcsinh((self.angle - self.edge) / (_FINE_SHARE * min(max(self.edge, TINY), 0.5)))
         span = max(float(np.ptp(position)), 1e-9)
         cell = np.floor(position * (most / span)).astype(np.int64)
-        return self._merged(2 * cell + (self.target > 0))
+        return self._merged(cell)
 
     def within(self, resolution: float) -> Levels:
-        """Levels merged in equal bins of this width."""
-        return self._merged(2 * np.floor((self.angle - self.edge) / resolution) + (self.target > 0))
+        """Merge the levels in equal bins of this width."""
+        return self._merged(np.floor((self.angle - self.edge) / resolution))
 
-    def _merged(self, keys: np.ndarray) -> Levels:
-        _, group = np.unique(keys, return_inverse=True)
-        share = self.weight + 1e-300
+    def _merged(self, bins: np.ndarray) -> Levels:
+        """Merge the levels of each bin at their mean frequency, but never a rare one with a common one."""
+        _, group = np.unique(2 * bins + (self.target > 0), return_inverse=True)
+        share = self.weight + TINY
         angle = np.bincount(group, share * self.angle) / np.bincount(group, share)
         return Levels(angle, np.bincount(group, self.weight), np.bincount(group, self.target), self.edge)
 
 
 def even(degree: float) -> int:
-    """The nearest even degree within the limits."""
+    """Return the nearest even degree within the limits."""
     return int(min(max(2, 2 * round(degree / 2)), MAX_DEGREE))
 
 
 def least_degree(serves: Callable[[int], bool], guess: float, precision: float = 0.002) -> int | None:
-    """The least even degree that serves, to a relative precision; ``None`` if the limit does not."""
+    """Find by bisection the least even degree for which ``serves`` holds, to a relative precision.
+
+    ``None`` means that not even the highest degree serves.
+    """
     low, high = 0, even(guess)
-    factor = 1.3
+    factor = _FIRST_FACTOR
     while not serves(high):
         if high == MAX_DEGREE:
             return None
         low, high = high, even(high * factor + 2)
-        factor *= 1.5
+        factor *= _ACCELERATION
     while high - low > max(2, precision * high):
         middle = even((low + high) / 2)
-        low, high = (low, middle) if serves(middle) else (middle, high)
+        if serves(middle):
+            high = middle
+        else:
+            low = middle
     return high

@@ -20,13 +20,17 @@ from qrare._checks import Floats
 
 Layers = tuple[Floats, Floats]
 
-_LEAF = 192
-_MAX_GRID = 1 << 25
-_MAX_NEWTON_DEGREE = 2500
+_LEAF = 192  # up to this many layers, stripping them one by one is quicker than halving
+_MAX_GRID = 1 << 25  # FFT points, which bounds the memory
+_MAX_NEWTON_DEGREE = 2500  # each Newton step solves a dense system of this size
+_NEWTON_STEPS = 60
+_WEISS_GAP = 1e-9  # Weiss's method takes the logarithm of 1 - |b|^2, so the peak must be this far under 1
+_NEWTON_GAPS = (1e-14, 1e-12, 2e-11)  # Newton's method is tried with the peak this far under 1
+_CONVERGED = 1e-11  # a tenth of the error that phases may have
 
 
 def solutions(coefficients: Floats, peak: float) -> Iterator[tuple[Floats, float]]:
-    """Ever more careful phases for a Chebyshev series, each with its largest error on [-1, 1]."""
+    """Yield ever more careful phases for a Chebyshev series, each with its largest error on [-1, 1]."""
     degree = len(coefficients) - 1
     b = coefficients[np.abs(degree - 2 * np.arange(degree + 1))] / 2
     if degree % 2 == 0:
@@ -34,29 +38,30 @@ def solutions(coefficients: Floats, peak: float) -> Iterator[tuple[Floats, float
     for a in _complements(b, peak):
         angles, half = _strip(a[: degree // 2 + 1], b[: degree // 2 + 1], keep=(degree + 1) // 2)
         middle = angles[len(half[0]) :]
-        made = _join(half, (np.cos(middle), np.sin(middle))) if len(middle) else half
-        made = _join(made, (half[0], half[1][::-1]))
-        error = np.abs(fft.rfft(made[1] - b, fft.next_fast_len(4 * len(b), real=True))).max()
+        rebuilt = _join(half, (np.cos(middle), np.sin(middle))) if len(middle) else half
+        rebuilt = _join(rebuilt, (half[0], half[1][::-1]))
+        error = np.abs(fft.rfft(rebuilt[1] - b, fft.next_fast_len(4 * len(b), real=True))).max()
         yield np.concatenate([angles, angles[: len(half[0])][::-1]]), float(error)
 
 
 def _complements(b: Floats, peak: float) -> Iterator[Floats]:
-    """Weiss's method on growing grids, then Newton's, which also copes with a peak of one."""
+    """Yield candidates for ``a``: by Weiss's method on growing grids, then by Newton's, for a peak near 1."""
     grid = 1 << (12 * len(b) + 200).bit_length()
     newton = len(b) <= _MAX_NEWTON_DEGREE
+    # Where Newton's method can take over, it is quicker than the largest grids.
     largest = min(_MAX_GRID, max(256 * grid, 1 << 18)) if newton else _MAX_GRID
-    while grid <= largest and peak < 1 - 1e-9:
+    while grid <= largest and peak < 1 - _WEISS_GAP:
         a, spill = _weiss(b, grid)
-        if spill < 1e-11 or 2 * grid > largest:
+        if spill < _CONVERGED or 2 * grid > largest:
             yield a
         grid *= 2
     if newton:
-        for gap in (1e-14, 1e-12, 2e-11):
+        for gap in _NEWTON_GAPS:
             yield _wilson(b * min(1.0, (1 - gap) / peak))
 
 
 def _weiss(b: Floats, grid: int) -> tuple[Floats, float]:
-    """The outer complement, and the size of what spilled past its degree on this grid."""
+    """Return the outer complement ``a`` as found on this grid, and the norm of its terms past the degree."""
     cepstrum = fft.irfft(0.5 * np.log1p(-(np.abs(fft.rfft(b, grid)) ** 2)), grid)
     cepstrum[1 : grid // 2] *= 2
     cepstrum[grid // 2 + 1 :] = 0
@@ -66,35 +71,37 @@ def _weiss(b: Floats, grid: int) -> tuple[Floats, float]:
 
 
 def _wilson(b: Floats) -> Floats:
-    """Wilson's Newton iteration for the outer spectral factor of ``1 - |b|^2``."""
+    """Find the outer spectral factor of ``1 - |b|^2`` by Wilson's Newton iteration."""
     size = len(b)
     wanted = -np.correlate(b, b, "full")[size - 1 :]
     wanted[0] += 1
     a = np.zeros(size)
     a[0] = 1.0
-    best = (math.inf, a)
-    for _ in range(60):
+    best, least_error = a, math.inf
+    for _ in range(_NEWTON_STEPS):
         miss = wanted - np.correlate(a, a, "full")[size - 1 :]
         error = float(np.abs(miss).sum())
-        if error >= best[0] and error < 1e-11:
+        if error < least_error:
+            best, least_error = a, error
+        elif error < _CONVERGED:
             break
-        best = min(best, (error, a), key=lambda found: found[0])
         jacobian = linalg.hankel(a) + np.triu(linalg.toeplitz(a))
         try:
             a = a + np.linalg.solve(jacobian, miss)
         except np.linalg.LinAlgError:
             break
-    return best[1]
+    return best
 
 
 def _strip(a: Floats, b: Floats, keep: int) -> tuple[Floats, Layers]:
-    """The angles of the first ``len(a)`` layers, and the first ``keep`` layers joined."""
+    """Strip ``len(a)`` layers by halving. Return their angles, and the first ``keep`` of them joined."""
     size = len(a)
     if size <= _LEAF:
         return _strip_directly(a, b, keep)
     half = size // 2
     early, (p, q) = _strip(a[:half], b[:half], half)
     length = fft.next_fast_len(size + half, real=True)
+    # An "f" marks a Fourier transform, and an "r" that of the reversed array.
     fa, fb, fp, fq, rp, rq = (fft.rfft(v, length) for v in (a, b, p, q, p[::-1], q[::-1]))
     a = fft.irfft(rp * fa + rq * fb, length)[half - 1 : size - 1]
     b = fft.irfft(fp * fb - fq * fa, length)[half:size]
@@ -103,7 +110,8 @@ def _strip(a: Floats, b: Floats, keep: int) -> tuple[Floats, Layers]:
 
 
 def _strip_directly(a: Floats, b: Floats, keep: int) -> tuple[Floats, Layers]:
-    # As one complex array a + ib, a layer is a turn and a shift of the imaginary part. A unit
+    """Do the same as ``_strip``, one layer at a time."""
+    # As one complex array a + ib, a layer is a rotation and a shift of the imaginary part. A unit
     # impulse at the far end goes through the same steps, and so records the joined layers.
     size = len(a)
     pair = np.zeros(2 * size + 1, complex)
@@ -124,7 +132,7 @@ def _strip_directly(a: Floats, b: Floats, keep: int) -> tuple[Floats, Layers]:
 
 
 def _join(first: Layers, second: Layers) -> Layers:
-    """The layers of ``first`` followed by those of ``second``."""
+    """Return the layers of ``first`` followed by those of ``second``."""
     if not len(first[0]) or not len(second[0]):
         return first if len(first[0]) else second
     size = len(first[0]) + len(second[0])

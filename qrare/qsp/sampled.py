@@ -12,16 +12,20 @@ from scipy import fft
 from qrare._checks import Floats
 from qrare.qsp.filters import PEAK, Filter
 
-_LONGEST_BY_TAPS = 1 << 16
-_CHUNK = 4096
+_LONGEST_BY_TAPS = 1 << 16  # above this degree, the closed form is quicker than the taps
+_CHUNK = 4096  # angles evaluated at once, which bounds the memory
+_EXTRA_LOBES = 4  # past the last sample, after which the response only decays
+# The peak is found on a coarse grid, and then on a fine one around each point that comes close to it.
+_COARSE_DENSITY, _CLOSE_TO_PEAK, _FINE_POINTS = 8, 0.97, 13
 
 
 def sampling_frequencies(degree: int, count: int) -> Floats:
+    """Return the first ``count`` of the frequencies ``2 pi j / (degree + 1)``."""
     return 2 * np.pi / (degree + 1) * np.arange(count)
 
 
 def kernels(degree: int, count: int, angles: Floats) -> Floats:
-    """The response at each angle (rows) to a sample of one at each frequency (columns)."""
+    """Return the response at each angle (rows) to a sample of one at each sampling frequency (columns)."""
 
     def dirichlet(offset: Floats) -> Floats:
         return np.sinc((degree + 1) * offset / (2 * np.pi)) / np.sinc(offset / (2 * np.pi))
@@ -33,21 +37,23 @@ def kernels(degree: int, count: int, angles: Floats) -> Floats:
 
 
 def peak_grid(degree: int, count: int, density: int) -> Floats:
-    """Angles that cover the samples and a few lobes beyond, past which the response only decays."""
-    return np.linspace(0, min(np.pi, 2 * np.pi * (count + 4) / (degree + 1)), density * (count + 4))
+    """Return ``density`` angles for each lobe in which a filter of ``count`` samples can have its peak."""
+    lobes = count + _EXTRA_LOBES
+    return np.linspace(0, min(np.pi, 2 * np.pi * lobes / (degree + 1)), density * lobes)
 
 
 class SampledFilter(Filter):
-    """Scaled so that its peak is ``PEAK``, to about 1e-4."""
+    """The filter with these first samples and zeros after, scaled to a peak within about 1e-4 of ``PEAK``."""
 
     kind = "fitted"
 
     def __init__(self, degree: int, samples: Floats) -> None:
         self.degree, self._samples = degree, samples
-        grid = peak_grid(degree, len(samples), 8)
+        grid = peak_grid(degree, len(samples), _COARSE_DENSITY)
         coarse = np.abs(self._closed_form(grid))
-        crests = grid[coarse > 0.97 * coarse.max()]
-        fine = np.clip(np.add.outer(crests, np.linspace(-0.5, 0.5, 13) * grid[1]), 0, np.pi).ravel()
+        crests = grid[coarse > _CLOSE_TO_PEAK * coarse.max()]
+        offsets = np.linspace(-0.5, 0.5, _FINE_POINTS) * grid[1]
+        fine = np.clip(np.add.outer(crests, offsets), 0, np.pi).ravel()
         self._samples = samples * (PEAK / np.abs(self._closed_form(fine)).max())
 
     def _closed_form(self, angles: Floats) -> Floats:

@@ -1,108 +1,101 @@
-"""Filters tuned to known levels: the cheapest whose exact TVD meets a tolerance."""
+"""Filters tuned to known levels: the cheapest whose exact total variation distance (TVD) meets a tolerance."""
 
 from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from qrare.errors import MAX_DEGREE, LimitError
-from qrare.qsp import fitted, kaiser
+from qrare._checks import Floats
+from qrare.errors import MAX_DEGREE
+from qrare.qsp import fitted, kaiser, kaiser_search
 from qrare.qsp.filters import ErfFilter, Filter
 from qrare.qsp.kaiser import KaiserFilter
-from qrare.qsp.levels import Levels, even, least_degree
+from qrare.qsp.kaiser_search import LEAST_TVD, Judge, unreachable
+from qrare.qsp.levels import Levels, least_degree
+from qrare.qsp.series import TINY
 
-LEAST_TVD = 1e-10
-"""Phases are good to about this, so no smaller TVD is promised."""
-_SEARCH_LEVELS = 500
-
-
-def unreachable(tolerance: float, best: float) -> LimitError:
-    return LimitError(
-        f"No filter of degree up to {MAX_DEGREE:,} meets the tolerance {tolerance:.3g}; the best reachable "
-        f"TVD is {max(best, LEAST_TVD):.3g}. Raise the tolerance, or move the threshold into a wider gap "
-        "between probabilities."
-    )
+_SEARCH_LEVELS, _FINER_LEVELS = 500, 4000  # a search sees the levels merged into about this many
+_KAISER_GUESS, _ERF_GUESS = 8, 40  # typical values of the degree times the threshold's frequency
+_SHAPE_TOLERANCES = (0.1, 1e-6)  # for a fixed degree, the windows that suit either are tried
+_EDGE_TIE = 1e-9  # a level this close to the threshold, relative to it, counts as on it
 
 
 def cost(found: Filter, levels: Levels) -> float:
-    """Proportional to the queries for each accepted shot, once amplified."""
-    return (found.degree + 1) / math.sqrt(max(float(levels.gain(found.response(levels.angle))), 1e-300))
+    """Return a figure proportional to the queries for each accepted shot, once amplified."""
+    return (found.degree + 1) / math.sqrt(max(float(levels.gain(found.response(levels.angle))), TINY))
 
 
 def tune(levels: Levels, tolerance: float) -> Filter:
-    """A Kaiser filter, or taps fitted to the levels where those are cheaper."""
+    """Find the cheapest filter that meets the tolerance: Kaiser's, or one fitted to the levels."""
     return fitted.shorten(tune_kaiser(levels, tolerance), levels, tolerance)
 
 
 def best_of_degree(levels: Levels, degree: int) -> Filter:
-    """The filter of this degree with the least TVD, short of giving up its height for it."""
-    coarse = levels.coarse(_SEARCH_LEVELS)
-    betas = sorted({*_betas(levels, 0.1), *_betas(levels, 1e-6)})
-    found = min((_best_cutoff(coarse, degree, beta) for beta in betas), key=lambda pair: pair[0])[1]
-    return fitted.sharpen(found, levels)
+    """Find the filter of this degree with the least TVD for the height of its pass band."""
+    return fitted.sharpen(kaiser_search.best_of_degree(_OnLevels(levels), degree, _SHAPE_TOLERANCES), levels)
 
 
 def tune_kaiser(levels: Levels, tolerance: float, guess: float | None = None) -> KaiserFilter:
-    """The Kaiser filter of least degree, searched over window shape and cut-off."""
-    coarse = levels.coarse(_SEARCH_LEVELS)
-    best: KaiserFilter | None = None
-    betas = _betas(levels, tolerance)
-    for beta in sorted(betas, key=lambda beta: abs(beta - betas[len(betas) // 3])):
-        if tolerance < LEAST_TVD:
-            break
-
-        def serves(degree: int, beta: float = beta) -> bool:
-            return _best_cutoff(coarse, degree, beta)[0] <= tolerance
-
-        if best is not None and not serves(even(best.degree * 0.99 - 1)):
-            continue
-        start = best.degree * 0.99 - 1 if best else guess or 8 / max(levels.edge, 1e-300)
-        degree = least_degree(serves, min(start, MAX_DEGREE), precision=0.005)
-        if degree is not None:
-            best = _best_cutoff(coarse, degree, beta)[1]
-    # The search saw merged levels and the limiting response. Confirm on the real ones.
-    growth = 0.002
-    while best is not None:
-        if levels.tvd(best.response(levels.angle)) <= tolerance:
-            return best
-        if best.degree == MAX_DEGREE:
-            break
-        best = _best_cutoff(
-            levels.coarse(8 * _SEARCH_LEVELS), even(best.degree * (1 + growth) + 2), best.beta
-        )[1]
-        growth *= 1.6
-    raise unreachable(tolerance, float(levels.tvd(best_of_degree(levels, MAX_DEGREE).response(levels.angle))))
+    """Find the Kaiser filter of least degree that meets the tolerance. The search starts at degree ``guess``."""
+    found = kaiser_search.shortest(_OnLevels(levels, guess), tolerance)
+    if found is None:
+        longest = best_of_degree(levels, MAX_DEGREE)
+        raise unreachable(tolerance, float(levels.tvd(longest.response(levels.angle))))
+    return found
 
 
 def tune_erf(levels: Levels, tolerance: float) -> ErfFilter:
-    """The paper's filter at the least degree that meets the tolerance."""
+    """Find the least degree at which the filter of Guo et al. (2026) meets the tolerance."""
 
     def tvd(degree: int) -> float:
         return float(levels.tvd(ErfFilter(degree, levels.edge).response(levels.angle)))
 
-    degree = least_degree(lambda d: tvd(d) <= tolerance, min(40 / max(levels.edge, 1e-300), MAX_DEGREE))
+    guess = min(_ERF_GUESS / max(levels.edge, TINY), MAX_DEGREE)
+    degree = least_degree(lambda degree: tvd(degree) <= tolerance, guess)
     if degree is None or tolerance < LEAST_TVD:
         raise unreachable(tolerance, tvd(MAX_DEGREE))
     return ErfFilter(degree, levels.edge)
 
 
-def _betas(levels: Levels, tolerance: float) -> list[float]:
-    common = float(levels.weight[levels.target == 0].sum() / levels.weight[levels.target > 0].sum())
-    return kaiser.betas_near(min(math.sqrt(tolerance / max(common, 1e-9)), 10 * max(tolerance, LEAST_TVD)))
+class _OnLevels(Judge[KaiserFilter]):
+    """Judges a filter by its TVD on known levels. Estimates are made on merged levels, which is quicker."""
 
+    cutoff_points = 11
+    first_growth = 0.002
 
-def _best_cutoff(levels: Levels, degree: int, beta: float) -> tuple[float, KaiserFilter]:
-    """The least TVD in the limiting response, and its filter."""
-    scale = kaiser.scale_of(degree)
-    u, edge = levels.angle * scale, levels.edge * scale
-    # The gap between levels around the edge, which the transition may sit anywhere in.
-    below = u[(u <= edge * (1 + 1e-9)) & (levels.target > 0)].max(initial=0.0)
-    above = u[(u > below) & (levels.target == 0)].min(initial=math.pi * scale)
-    low, high = max(kaiser.LEAST_CUTOFF, below - beta - 3), above + beta / 2 + 2
-    for _ in range(3):
-        cutoffs = np.linspace(low, high, 11)
-        tvds = levels.tvd(kaiser.limit_response(u, cutoffs[:, None], beta))
-        index = int(tvds.argmin())
-        low, high = cutoffs[max(index - 1, 0)], cutoffs[min(index + 1, 10)]
-    return float(tvds[index]), KaiserFilter(degree, float(cutoffs[index]), beta)
+    def __init__(self, levels: Levels, guess: float | None = None, merged: int = _SEARCH_LEVELS) -> None:
+        self._levels, self._guess = levels, guess
+        self._coarse = levels.coarse(merged)
+
+    def betas(self, tolerance: float) -> list[float]:
+        weight, target = self._levels.weight, self._levels.target
+        common_over_rare = float(weight[target == 0].sum() / weight[target > 0].sum())
+        # The stop band must hold back the common mass, and the pass band's ripple is of the same size.
+        for_stop_band = math.sqrt(tolerance / max(common_over_rare, 1e-9))
+        for_pass_band = 10 * max(tolerance, LEAST_TVD)
+        return kaiser.betas_near(min(for_stop_band, for_pass_band))
+
+    def likeliest_beta(self, betas: list[float]) -> float:
+        return betas[len(betas) // 3]  # few levels lie on a ripple's crest, so a mild window tends to serve
+
+    def degree_guess(self, beta: float, best: KaiserFilter | None) -> float:
+        if best is not None:
+            return kaiser_search.worthwhile_degree(best)
+        return self._guess or _KAISER_GUESS / max(self._levels.edge, TINY)
+
+    def cutoff_range(self, degree: int, beta: float) -> tuple[float, float]:
+        """Cover the gap between the levels on either side of the threshold, and a transition's width more."""
+        levels, scale = self._coarse, kaiser.scale_of(degree)
+        u, edge = levels.angle * scale, levels.edge * scale
+        last_rare = u[(u <= edge * (1 + _EDGE_TIE)) & (levels.target > 0)].max(initial=0.0)
+        first_common = u[(u > last_rare) & (levels.target == 0)].min(initial=math.pi * scale)
+        return max(kaiser.LEAST_CUTOFF, last_rare - beta - 3), first_common + beta / 2 + 2
+
+    def estimated_tvds(self, degree: int, cutoffs: Floats, beta: float) -> Floats:
+        u = self._coarse.angle * kaiser.scale_of(degree)
+        return self._coarse.tvd(kaiser.limit_response(u, cutoffs[:, None], beta))
+
+    def confirm(self, found: KaiserFilter, tolerance: float) -> KaiserFilter | None:
+        return found if self._levels.tvd(found.response(self._levels.angle)) <= tolerance else None
+
+    def finer(self) -> _OnLevels:
+        return _OnLevels(self._levels, self._guess, _FINER_LEVELS)

@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from numpy.polynomial import chebyshev
 
-from qrare.qsp import certified
+from qrare.errors import LimitError
+from qrare.qsp import certified, tuned
 from qrare.qsp.amplification import Amplification, chebyshev_angles
 from qrare.qsp.filters import frequency
 from qrare.qsp.kaiser import KaiserFilter
+from qrare.qsp.levels import Levels
 from qrare.qsp.sampled import SampledFilter
 
 
@@ -37,8 +39,22 @@ def test_certificate_holds_for_the_worst_three_point_laws(floor, tolerance):
         stopped.max(),
     ]
     worst = np.abs(weights / weights.sum(axis=1, keepdims=True) - target).sum(axis=1).max() / 2
-    assert 0.5 * found.tvd < worst <= found.tvd <= tolerance
-    assert found.filter.degree <= certified.certify_kaiser(bands, tolerance).filter.degree
+    assert 0.9 * found.tvd < worst <= found.tvd <= tolerance
+    assert found.filter.degree < 0.9 * certified.certify_kaiser(bands, tolerance).filter.degree
+
+
+def test_the_kaiser_search_meets_the_tolerance_by_either_judge_or_says_that_it_cannot():
+    weight = np.array([0.3, 0.7, 5.0, 14.0])
+    levels = Levels(np.array([0.1, 0.3, 0.45, 1.0]), weight, np.array([0.3, 0.7, 0, 0]), edge=0.3)
+    bands = certified.Bands(0.3, 0.45, floor=0.05)
+    for_levels, for_bands = tuned.tune_kaiser(levels, 0.01), certified.certify_kaiser(bands, 0.01)
+    assert levels.tvd(for_levels.response(levels.angle)) <= 0.01
+    assert levels.tvd(for_bands.filter.response(levels.angle)) <= for_bands.tvd <= 0.01
+    assert for_levels.degree < for_bands.filter.degree
+    with pytest.raises(LimitError, match="best reachable"):
+        tuned.tune_kaiser(levels, 1e-12)
+    with pytest.raises(LimitError, match="best reachable"):
+        certified.certify_kaiser(bands, 1e-12)
 
 
 def test_fixed_point_lengths_and_phases_are_the_published_ones():
