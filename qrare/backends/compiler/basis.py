@@ -14,12 +14,15 @@ from qiskit.synthesis import OneQubitEulerDecomposer
 
 from qrare._qiskit_internals import euler_gates
 from qrare.backends.compiler import rotations
-from qrare.backends.compiler.rotations import HADAMARD, STILL, Turn, then
+from qrare.backends.compiler.rotations import HADAMARD, IDENTITY, Rotation, compose
 from qrare.backends.compiler.tape import Run
 from qrare.circuits.steps import Slot, Step
 from qrare.errors import InputError
 
 ENTANGLERS = ("cx", "cz", "ecr", "rzz", "rxx", "rzx", "ryy", "cy", "cp", "iswap")
+"""The two-qubit gates that can be compiled to, the preferred ones first."""
+
+# The bases of Qiskit's one-qubit decomposer, the preferred ones first, and the gates that each needs.
 _EULER_BASES = {
     "U": {"u"},
     "U3": {"u3"},
@@ -32,7 +35,7 @@ _EULER_BASES = {
     "XYX": {"rx", "ry"},
     "RR": {"r"},
 }
-# A gate with a free angle, and the axis that it turns about.
+# The gates that can carry an angle which is not known yet: how to make each, and its axis.
 _FREE_GATES: dict[str, tuple[Callable[[Any], Gate], str]] = {
     "rz": (lib.RZGate, "rz"),
     "p": (lib.PhaseGate, "rz"),
@@ -42,15 +45,17 @@ _FREE_GATES: dict[str, tuple[Callable[[Any], Gate], str]] = {
     "rx": (lib.RXGate, "rx"),
     "r": (lambda angle: lib.RGate(angle, 0), "rx"),
 }
-_TO_Z = {"rz": STILL, "rx": HADAMARD, "ry": rotations.rotation("rx", math.pi / 2)}
+# The change of basis that takes each axis to Z.
+_TO_Z = {"rz": IDENTITY, "rx": HADAMARD, "ry": rotations.about_axis("rx", math.pi / 2)}
+_KEY_SCALE = 2e15  # rotations that agree to the inverse of this share one decomposition
 
 
 class Basis:
-    """The gates of a backend.
+    """Translates into the gates of one backend.
 
     Args:
         names: Its one-qubit gates.
-        entangler: The name of the two-qubit gate that it has on an ordered pair of qubits, if any.
+        entangler: Returns the name of its two-qubit gate on an ordered pair of qubits, if it has one.
     """
 
     def __init__(self, names: Collection[str], entangler: Callable[[tuple[int, ...]], str | None]) -> None:
@@ -65,21 +70,22 @@ class Basis:
         self._gates: dict[tuple[float, ...], list[Gate]] = {}
         self._templates: dict[str, list[tuple[tuple[int, ...], Any]]] = {}
 
-    def _one_qubit(self, turn: Turn) -> list[Gate]:
-        key = tuple(round(x * 2e15) for z in turn for x in (z.real, z.imag))
+    def _one_qubit(self, rotation: Rotation) -> list[Gate]:
+        """Return a rotation in the backend's gates."""
+        key = tuple(round(x * _KEY_SCALE) for z in rotation for x in (z.real, z.imag))
         if key not in self._gates:
-            if rotations.is_still(turn):
+            if rotations.is_identity(rotation):
                 self._gates[key] = []
             elif self._decomposer is None:
-                self._gates[key] = [lib.UGate(*rotations.euler_angles(turn))]
+                self._gates[key] = [lib.UGate(*rotations.euler_angles(rotation))]
             else:
                 self._gates[key] = euler_gates(
-                    self._decomposer, rotations.to_matrix(turn), rotations.ROUND_OFF
+                    self._decomposer, rotations.to_matrix(rotation), rotations.ROUND_OFF
                 )
         return self._gates[key]
 
     def _template(self, entangler: str) -> list[tuple[tuple[int, ...], Any]]:
-        """A CX on qubits (0, 1), as turns and entanglers that all face one way."""
+        """Return a CX on qubits (0, 1) as rotations and entanglers that all face one way, each with its qubits."""
         if entangler not in self._templates:
             circuit = QuantumCircuit(2)
             circuit.cx(0, 1)
@@ -89,56 +95,66 @@ class Basis:
                 raise InputError(f"No CX can be made from the backend's {entangler} gate.") from error
             self._templates[entangler] = [
                 (
-                    tuple(circuit.find_bit(qubit).index for qubit in step.qubits),
-                    step.operation if len(step.qubits) == 2 else rotations.of_matrix(step.matrix),
+                    tuple(circuit.find_bit(qubit).index for qubit in instruction.qubits),
+                    instruction.operation
+                    if len(instruction.qubits) == 2
+                    else rotations.of_matrix(instruction.matrix),
                 )
-                for step in circuit.data
+                for instruction in circuit.data
             ]
         return self._templates[entangler]
 
-    def finish(self, ops: list[Step]) -> Run:
+    def translate(self, steps: list[Step]) -> Run:
+        """Translate steps into the backend's gates. Neighbouring rotations of known angle are merged."""
         run: Run = []
-        pending: dict[int, tuple[Turn, str]] = {}
+        pending: dict[int, tuple[Rotation, str]] = {}  # the merged rotation of each qubit, and its part
 
-        def turn(qubit: int, by: Turn, part: str) -> None:
-            pending[qubit] = (then(pending[qubit][0], by) if qubit in pending else by), part
+        def rotate(qubit: int, by: Rotation, part: str) -> None:
+            merged = compose(pending[qubit][0], by) if qubit in pending else by
+            pending[qubit] = merged, part
 
         def flush(qubit: int) -> None:
             if qubit in pending:
-                held, part = pending.pop(qubit)
-                run.extend(Step.of_gate(gate, (qubit,), part) for gate in self._one_qubit(held))
+                merged, part = pending.pop(qubit)
+                run.extend(Step.of_gate(gate, (qubit,), part) for gate in self._one_qubit(merged))
 
-        for name, qubits, angle, part, _ in ops:
+        for name, qubits, angle, part, _ in steps:
             if isinstance(angle, float | int):
-                turn(qubits[0], rotations.rotation(name, angle), part)
-            elif angle is not None:
+                rotate(qubits[0], rotations.about_axis(name, angle), part)
+            elif angle is not None:  # a slot or a parameter, which keeps a gate of its own
                 make, axis = _FREE_GATES[self._free]
-                frame = then(_TO_Z[name], rotations.inverse(_TO_Z[axis]))
-                turn(qubits[0], frame, part)
+                frame = compose(_TO_Z[name], rotations.inverse(_TO_Z[axis]))
+                rotate(qubits[0], frame, part)
                 flush(qubits[0])
-                slot = angle if isinstance(angle, Slot) else None
-                run.append(Step(self._free, qubits, slot, part, make if slot else make(angle)))
-                turn(qubits[0], rotations.inverse(frame), part)
+                if isinstance(angle, Slot):
+                    run.append(Step(self._free, qubits, angle, part, make))
+                else:
+                    run.append(Step(self._free, qubits, None, part, make(angle)))
+                rotate(qubits[0], rotations.inverse(frame), part)
             else:
-                turned: tuple[int, ...] = ()
-                if self._entangler(qubits) is None:
-                    qubits, turned = qubits[::-1], qubits if name == "cx" else ()
-                turned = qubits[1:] if name == "cz" else turned
-                for qubit in turned:
-                    turn(qubit, HADAMARD, part)
-                for wires, step in self._template(self._entangler(qubits) or ""):
+                # Hadamards on its target make a CX into a CZ, and on both qubits they reverse it.
+                reverse = self._entangler(qubits) is None
+                conjugated = qubits if reverse else ()
+                if reverse:
+                    qubits = qubits[::-1]
+                if name == "cz":
+                    conjugated = qubits[1:]
+                for qubit in conjugated:
+                    rotate(qubit, HADAMARD, part)
+                for wires, gate in self._template(self._entangler(qubits) or ""):
                     if len(wires) == 1:
-                        turn(qubits[wires[0]], step, part)
-                        continue
-                    flush(qubits[0])
-                    flush(qubits[1])
-                    run.append(Step.of_gate(step, qubits, part))
-                for qubit in turned:
-                    turn(qubit, HADAMARD, part)
+                        rotate(qubits[wires[0]], gate, part)
+                    else:
+                        flush(qubits[0])
+                        flush(qubits[1])
+                        run.append(Step.of_gate(gate, qubits, part))
+                for qubit in conjugated:
+                    rotate(qubit, HADAMARD, part)
         for qubit in list(pending):
             flush(qubit)
         return run
 
 
 def all_to_all() -> Basis:
+    """Return the basis of U gates and of CX between any two qubits."""
     return Basis(("u", "rz"), lambda _: "cx")

@@ -1,4 +1,4 @@
-"""Walk a circuit's structure and turn it into pieces. Subclasses say what each gate becomes."""
+"""Turn a circuit into a tree of pieces and repeats. Subclasses say which steps each gate becomes."""
 
 from __future__ import annotations
 
@@ -14,31 +14,37 @@ from qrare.circuits.steps import Slot, Step
 from qrare.errors import MAX_BLOCK_GATES, LimitError
 
 OTHER = "other"
+"""The part under which gates are counted that belong to no named one."""
 
 
 class Lowering:
-    """Each block is visited once, however often it is applied."""
+    """Lowers a circuit. Each block is visited once, however often it is applied."""
 
     def __init__(self) -> None:
-        self._size = 0
+        self._steps_made = 0
 
     def leaf(self, piece: Piece, gate: Operation, qubits: Sequence[int], part: str, uses: int) -> None:
-        """Add a gate to a piece. ``uses`` is the length of the sequence whose whole block it is, or 1."""
+        """Append a gate's steps to a piece, to be counted under ``part``.
+
+        If the gate is the whole block of an alternating sequence, ``uses`` is that sequence's number of
+        calls. Otherwise it is 1.
+        """
         raise NotImplementedError
 
     def phase(self, zeros: Sequence[int], signal: int | None, part: str) -> list[Mirror]:
-        """A projector phase, with slots for its angle."""
+        """Lower a ``ProjectorPhase`` on ``zeros``, with slots for its angle. ``signal`` makes it a signed one."""
         raise NotImplementedError
 
     def takes_whole(self, gate: Part) -> bool:
-        """Whether ``leaf`` gets this part as one gate."""
+        """Say whether ``leaf`` should get this part as one gate, rather than the gates inside it."""
         return False
 
     def repeat(self, node: Repeat, inputs: Sequence[int], outputs: Sequence[int]) -> list[Node]:
-        """A chance to rewrite a finished sequence."""
+        """Rewrite a lowered sequence, whose projectors are on these qubits. By default it stays as it is."""
         return [node]
 
     def lower(self, circuit: QuantumCircuit) -> list[Node]:
+        """Return the tree of a circuit. It starts and ends with a piece."""
         nodes: list[Node] = [Piece()]
         self._read(nodes, circuit, range(circuit.num_qubits), None, 1)
         return nodes
@@ -46,11 +52,13 @@ class Lowering:
     def _read(
         self, nodes: list[Node], circuit: QuantumCircuit, wires: Sequence[int], part: str | None, uses: int
     ) -> None:
-        """Extend ``nodes``, which always ends in a piece."""
+        """Lower a circuit whose qubits are ``wires`` onto the end of ``nodes``, which always ends in a piece."""
         index = dict(zip(circuit.qubits, wires))
-        uses = uses if len(circuit.data) == 1 else 1
+        if len(circuit.data) != 1:
+            uses = 1
         for instruction in circuit.data:
-            gate, qubits = instruction.operation, [index[qubit] for qubit in instruction.qubits]
+            gate = instruction.operation
+            qubits = [index[qubit] for qubit in instruction.qubits]
             if isinstance(gate, Part) and not self.takes_whole(gate):
                 self._read(nodes, gate.body, qubits, part or gate.part, uses)
             elif isinstance(gate, Alternation):
@@ -58,10 +66,10 @@ class Lowering:
             else:
                 piece = nodes[-1]
                 assert isinstance(piece, Piece)
-                self._size -= len(piece.steps)
+                self._steps_made -= len(piece.steps)
                 self.leaf(piece, gate, qubits, part or OTHER, uses)
-                self._size += len(piece.steps)
-                if self._size > MAX_BLOCK_GATES:
+                self._steps_made += len(piece.steps)
+                if self._steps_made > MAX_BLOCK_GATES:
                     raise LimitError(
                         f"The distinct blocks of this circuit hold more than {MAX_BLOCK_GATES:,} gates, which is "
                         "the limit. Use fewer outcomes, a lower order or shorter paths."
@@ -73,14 +81,15 @@ class Lowering:
         self._read(block, gate.body, qubits, part, schedule.steps)
         part = part or schedule.part
         signal = qubits[-1] if schedule.signed else None
-        inputs, outputs = ([qubits[q] for q in zeros] for zeros in (schedule.inputs, schedule.outputs))
+        inputs = [qubits[q] for q in schedule.inputs]
+        outputs = [qubits[q] for q in schedule.outputs]
         ends = [] if schedule.ends is None else [Step("rz", (qubits[schedule.ends],), Slot(-2.0), part)]
         node = Repeat(
             schedule,
             block,
-            self.phase(inputs, signal, part) if schedule.steps > 2 else [],
-            self.phase(outputs, signal, part) if schedule.steps > 1 else [],
-            Piece(list(ends)),
-            Piece(list(ends)),
+            inputs=self.phase(inputs, signal, part) if schedule.steps > 2 else [],
+            outputs=self.phase(outputs, signal, part) if schedule.steps > 1 else [],
+            opening=Piece(list(ends)),
+            closing=Piece(list(ends)),
         )
         return self.repeat(node, inputs, outputs)

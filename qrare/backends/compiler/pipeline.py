@@ -11,10 +11,10 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterExpression
 from qiskit.transpiler import Layout, TranspileLayout
 
-from qrare._progress import step
+from qrare import _progress
 from qrare.backends.compiler import basis, tree
-from qrare.backends.compiler.conjunction import Shape
-from qrare.backends.compiler.device import Device
+from qrare.backends.compiler.conjunction import MOST_SPARES, Shape
+from qrare.backends.compiler.device import Device, Graph
 from qrare.backends.compiler.networks import Networks
 from qrare.backends.compiler.routing.placement import best_place
 from qrare.backends.compiler.routing.router import Routed, Router
@@ -22,7 +22,12 @@ from qrare.backends.compiler.tape import Recorder, Tape, mapped
 from qrare.backends.compiler.tree import Node
 from qrare.circuits.steps import Step
 
-_SEARCHED_GATES = 400  # longer paths get one shape and ever narrower beams
+# How hard routing is searched, by the two-qubit gates on the busiest path. These trade time against gates.
+_SEARCHED_GATES, _FULL_WIDTH = 400, 192  # a short path is tried in every shape, with this beam width
+_BEAM_WORK, _LEAST_WIDTH, _MOST_WIDTH = 100_000, 6, 48  # a longer one in one, with width times gates bounded
+_PASSES, _ONE_PASS_GATES = 3, 5000  # a very long path is searched only once
+_FINALISTS, _FINAL_PASSES = 2, 2  # the best shapes are searched further, with twice the width
+_ROUTED_SPARES = 1  # on a coupling map, the AND is computed as a ladder
 
 
 @dataclass(frozen=True)
@@ -30,10 +35,12 @@ class Compiled:
     """A compiled circuit that has not been unrolled.
 
     Attributes:
-        width: The qubits of the circuit that it unrolls to.
-        active: Those that it uses.
-        initial: Where each of the original qubits starts; spare qubits follow.
-        final: Where each ends.
+        tape: Its gates.
+        width: The number of qubits of the circuit that it unrolls to.
+        active: The qubits that it uses.
+        initial: The initial layout: where each of the original qubits starts, and then each ancilla.
+        final: Where each of them ends.
+        device: What it was compiled for; ``None`` for all-to-all CX.
     """
 
     tape: Tape
@@ -44,7 +51,7 @@ class Compiled:
     device: Device | None
 
     def layout(self, circuit: QuantumCircuit, own_qubits: int) -> TranspileLayout:
-        """Qiskit's record of where qubits start and end, as ``transpile`` would leave it."""
+        """Return Qiskit's record of where qubits start and end, as ``transpile`` would leave it."""
         idle = sorted(set(range(self.width)) - set(self.initial))
         starts = [*self.initial, *idle]
         ends = [*self.final, *sorted(set(range(self.width)) - set(self.final))]
@@ -58,80 +65,88 @@ class Compiled:
         )
 
     def bound(self, values: Mapping[Parameter, float]) -> Compiled:
-        """With numbers for its parameters. Nothing is routed or translated again."""
+        """Return the circuit with numbers for its parameters. Nothing is routed or translated again."""
 
-        def bind(entry: Step) -> Step:
-            if entry.slot is not None or not entry.gate.is_parameterized():
-                return entry
+        def bind(step: Step) -> Step:
+            if step.slot is not None or not step.gate.is_parameterized():
+                return step
             angles = [
                 float(a.bind_all(values)) if isinstance(a, ParameterExpression) else a
-                for a in entry.gate.params
+                for a in step.gate.params
             ]
-            return entry._replace(gate=entry.gate.base_class(*angles))
+            return step._replace(gate=step.gate.base_class(*angles))
 
         return replace(self, tape=mapped(self.tape, bind))
 
 
 def two_qubit_gates(circuit: QuantumCircuit) -> int:
-    """The all-to-all CX count alone, which is quicker than compiling."""
+    """Count only the CX gates on all-to-all qubits, which is quicker than compiling."""
     return tree.two_qubit_gates(Networks(circuit.num_qubits).lower(circuit))
 
 
 def compile_circuit(
     circuit: QuantumCircuit, measured: Sequence[int], device: Device | None, seed: int, quick: bool = False
 ) -> Compiled:
-    """``quick`` searches less, for comparing many candidates."""
-    room = 2 if device is None else device.capacity() - circuit.num_qubits
+    """Compile a circuit for a device or, for ``None``, to U gates and all-to-all CX.
+
+    Args:
+        circuit: In the gates that ``unitary_part`` leaves.
+        measured: The qubits that will be measured. Their readout errors count towards the layout.
+        device: What to compile for.
+        seed: For routing.
+        quick: Search less, for comparing many candidates.
+    """
+    room = MOST_SPARES if device is None else device.capacity() - circuit.num_qubits
     if device is not None and room < 0:
         raise device.too_small(circuit.num_qubits, device.capacity())
     if device is None or not device.needs_routing:
-        networks = Networks(circuit.num_qubits, Shape(min(room, 2)))
-        tape = Recorder((device.basis if device else basis.all_to_all()).finish).record(
-            networks.lower(circuit)
-        )
+        networks = Networks(circuit.num_qubits, Shape(min(room, MOST_SPARES)))
+        gates = device.basis if device else basis.all_to_all()
+        tape = Recorder(gates.translate).record(networks.lower(circuit))
         own = list(range(networks.qubits))
         return Compiled(tape, networks.qubits, own, own, own, device)
-    with step(f"Routing for {device.name}"):
-        nodes, routed, place = _route(
-            circuit, measured, device, min(room, 1), np.random.default_rng(seed), quick
-        )
-    placed = {piece: [op.relabelled(place) for op in ops] for piece, ops in routed.placed.items()}
-    tape = Recorder(device.basis.finish, placed).record(nodes)
-    initial, final = ([place[node] for node in layout] for layout in (routed.initial, routed.final))
+    spares = min(room, _ROUTED_SPARES)
+    with _progress.step(f"Routing for {device.name}"):
+        graph = device.graph(circuit.num_qubits + spares)
+        nodes, routed = _route(circuit, graph, spares, np.random.default_rng(seed), quick)
+        place = best_place(nodes, routed, measured, graph, device)
+    placed = {piece: [step.relabelled(place) for step in steps] for piece, steps in routed.placed.items()}
+    tape = Recorder(device.basis.translate, placed).record(nodes)
+    initial = [place[node] for node in routed.initial]
+    final = [place[node] for node in routed.final]
     return Compiled(tape, device.num_qubits, sorted(place.values()), initial, final, device)
 
 
 def _route(
-    circuit: QuantumCircuit,
-    measured: Sequence[int],
-    device: Device,
-    spares: int,
-    rng: np.random.Generator,
-    quick: bool,
-) -> tuple[list[Node], Routed, dict[int, int]]:
-    graph = device.graph(circuit.num_qubits + spares)
+    circuit: QuantumCircuit, graph: Graph, spares: int, rng: np.random.Generator, quick: bool
+) -> tuple[list[Node], Routed]:
+    """Lower a circuit in several shapes and route each. Return the tree with the fewest gates, and its route."""
     tried: list[tuple[list[Node], Router]] = []
-    for reverse, flip in product((False, True), repeat=2):
-        networks = Networks(circuit.num_qubits, Shape(spares, reverse, flip))
+
+    def finalists() -> list[tuple[list[Node], Router]]:
+        return sorted(tried, key=lambda option: option[1].cost)[:_FINALISTS]
+
+    for reverse, exchange in product((False, True), repeat=2):
+        networks = Networks(circuit.num_qubits, Shape(spares, reverse, exchange))
         nodes = networks.lower(circuit)
         router = Router(nodes, networks.qubits, graph, rng)
         tried.append((nodes, router))
-        small = router.size <= _SEARCHED_GATES and not quick
-        width = 192 if small else int(np.clip(100_000 // (router.size + 1), 6, 48))
-        router.improve(width, 3 if router.size < 5000 else 1, fresh=True)
-        if not small:
+        thorough = router.size <= _SEARCHED_GATES and not quick
+        affordable = int(np.clip(_BEAM_WORK // (router.size + 1), _LEAST_WIDTH, _MOST_WIDTH))
+        width = _FULL_WIDTH if thorough else affordable
+        router.improve(width, _PASSES if router.size < _ONE_PASS_GATES else 1, fresh=True)
+        if not thorough:
             break
-    if small:
-        for _, router in sorted(tried, key=lambda option: option[1].cost)[:2]:
-            router.improve(2 * width, 2, fresh=False)
-    finished = [
-        (nodes, router.finish(width // 2)) for nodes, router in sorted(tried, key=lambda o: o[1].cost)[:2]
-    ]
-    nodes, routed = min(finished, key=lambda option: _routed_gates(*option))
-    return nodes, routed, best_place(nodes, routed, measured, graph, device)
+    if thorough:
+        for _, router in finalists():
+            router.improve(2 * width, _FINAL_PASSES, fresh=False)
+    finished = [(nodes, router.finish(width // 2)) for nodes, router in finalists()]
+    return min(finished, key=lambda option: _routed_gates(*option))
 
 
 def _routed_gates(nodes: Sequence[Node], routed: Routed) -> int:
+    """Count the two-qubit gates of a routed tree, swaps included."""
     return sum(
-        times * sum(len(op.qubits) == 2 for op in routed.placed[piece]) for piece, times in tree.uses(nodes)
+        times * sum(len(step.qubits) == 2 for step in routed.placed[piece])
+        for piece, times in tree.uses(nodes)
     )

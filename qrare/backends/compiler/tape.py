@@ -1,4 +1,7 @@
-"""A compiled circuit as runs of finished gates inside loops. It is counted as it is, or unrolled."""
+"""A compiled circuit as a *tape*: runs of a backend's own gates, inside loops.
+
+A tape can be counted as it is, or unrolled. Until then the angles of its alternating sequences are slots.
+"""
 
 from __future__ import annotations
 
@@ -16,66 +19,81 @@ from qrare.circuits.alternation import Schedule, check_unrollable
 from qrare.circuits.steps import Slot, Step, inverted
 
 Run = list[Step]
+"""Translated gates in a row."""
 
 
 @dataclass(eq=False)
 class Loop:
-    """A body repeated ``times``. Its slots read one row of ``angles()`` each time."""
+    """A stretch of an alternating sequence, whose body is repeated with new angles in its slots each time.
+
+    Attributes:
+        body: Runs, and the loops of nested sequences.
+        times: The number of repetitions.
+        schedule: The sequence that gives the angles.
+        angle_indices: Which of its angles this loop uses.
+        backwards: Whether the loop belongs to the inverse of the sequence.
+    """
 
     body: list[Run | Loop]
     times: int
     schedule: Schedule
-    columns: range
+    angle_indices: range
     backwards: bool
 
     def angles(self) -> Floats:
-        rows = self.schedule.angles()[self.columns.start : self.columns.stop].reshape(self.times, -1)
+        """Solve for the angles, and return a row for each repetition. A slot's index is its column."""
+        used = self.schedule.angles()[self.angle_indices.start : self.angle_indices.stop]
+        rows = used.reshape(self.times, -1)
         return rows[::-1] if self.backwards else rows
 
 
 Tape = list[Run | Loop]
-_Item = list[Step] | Loop
+_Item = list[Step] | Loop  # steps that are not translated yet, or a finished loop
+_Segment = list[_Item]  # items that keep their order when a sequence is reversed, being inverted already
 
 
 class Recorder:
-    """Lays pieces out in time. Neighbouring pieces are finished together, so that their gates merge.
+    """Turns a tree into a tape. Neighbouring pieces are translated together, so that their gates merge.
 
     Args:
-        finish: Turns operations into a backend's gates.
-        placed: The operations of each piece after routing, if there was any.
+        translate: Turns steps into a backend's gates.
+        placed: The steps of each piece after routing, if there was any.
     """
 
     def __init__(
-        self, finish: Callable[[list[Step]], Run], placed: Mapping[Piece, list[Step]] | None = None
+        self, translate: Callable[[list[Step]], Run], placed: Mapping[Piece, list[Step]] | None = None
     ) -> None:
-        self._finish, self._placed = finish, placed
+        self._translate, self._placed = translate, placed
         self._loops: dict[tuple[Repeat, bool], list[Loop]] = {}
 
     def record(self, nodes: Sequence[Node]) -> Tape:
-        return self._finished(self._items(nodes, False))
+        return self._translated(self._items(nodes, False))
 
-    def _finished(self, items: Sequence[_Item]) -> Tape:
+    def _translated(self, items: Sequence[_Item]) -> Tape:
         tape: Tape = []
-        ops: list[Step] = []
+        steps: list[Step] = []
         for item in items:
             if isinstance(item, Loop):
-                tape += [self._finish(ops), item]
-                ops = []
+                tape += [self._translate(steps), item]
+                steps = []
             else:
-                ops += item
-        return [item for item in (*tape, self._finish(ops)) if item]
+                steps += item
+        return [item for item in (*tape, self._translate(steps)) if item]
 
-    def _ops(self, piece: Piece, backwards: bool, index: int | None = None) -> list[Step]:
-        ops = piece.steps if self._placed is None else self._placed[piece]
+    def _steps(self, piece: Piece, backwards: bool, index: int | None = None) -> list[Step]:
+        """Return a piece's steps or their inverse. With an ``index``, its slots read that column of the angles."""
+        steps = piece.steps if self._placed is None else self._placed[piece]
         if index is not None:
-            ops = [op._replace(angle=Slot(op.angle.factor, index)) if op.angle else op for op in ops]
-        return inverted(ops) if backwards else ops
+            steps = [
+                step._replace(angle=Slot(step.angle.factor, index)) if step.angle else step for step in steps
+            ]
+        return inverted(steps) if backwards else steps
 
     def _items(self, nodes: Sequence[Node], backwards: bool) -> list[_Item]:
         items: list[_Item] = []
         for node in reversed(nodes) if backwards else nodes:
             if isinstance(node, Piece):
-                items.append(self._ops(node, backwards))
+                items.append(self._steps(node, backwards))
                 continue
             if (node, backwards) not in self._loops:
                 self._loops[node, backwards] = self._repeat(node, backwards)
@@ -83,36 +101,48 @@ class Recorder:
         return items
 
     def _repeat(self, node: Repeat, backwards: bool) -> list[Loop]:
-        """A head, a period that starts and ends in the middle of the output phase, and a tail."""
-        steps = node.schedule.steps
+        """Record a sequence as a head, a period of two calls that is repeated, and a tail.
 
-        def piece(source: Piece, index: int | None = None, undo: bool = False) -> list[list[_Item]]:
-            return [[self._ops(source, backwards != undo, index)]]
+        The period starts and ends in the middle of the output phase, just before its first slot. Gates
+        cannot merge across a slot anyway, so the cut costs none.
+        """
+        calls = node.schedule.steps
 
-        def phase(mirrors: Sequence[Mirror], index: int) -> list[list[_Item]]:
-            parts = [piece(m.compute) + piece(m.centre, index) + piece(m.compute, undo=True) for m in mirrors]
-            return [segment for part in parts for segment in part]
+        def piece(source: Piece, index: int | None = None, undo: bool = False) -> list[_Segment]:
+            return [[self._steps(source, backwards != undo, index)]]
 
-        def loop(segments: list[list[_Item]], times: int, columns: range) -> Loop:
+        def phase(mirrors: Sequence[Mirror], index: int) -> list[_Segment]:
+            segments: list[_Segment] = []
+            for mirror in mirrors:
+                segments += piece(mirror.compute)
+                segments += piece(mirror.centre, index)
+                segments += piece(mirror.compute, undo=True)
+            return segments
+
+        def loop(segments: list[_Segment], times: int, angle_indices: range) -> Loop:
             items = [item for segment in (segments[::-1] if backwards else segments) for item in segment]
-            return Loop(self._finished(items), times, node.schedule, columns, backwards)
+            return Loop(self._translated(items), times, node.schedule, angle_indices, backwards)
 
-        call, undo = [self._items(node.block, backwards)], [self._items(node.block, not backwards)]
+        call = [self._items(node.block, backwards)]
+        inverse_call = [self._items(node.block, not backwards)]
         head = piece(node.opening, 0) + call
-        if steps == 1:
+        if calls == 1:
             return [loop(head + piece(node.closing, 1), 1, range(2))]
-        enter, *rest = phase(node.outputs, 0)
-        back, period = rest + undo, rest + undo + phase(node.inputs, 1) + call
-        periods = (steps - 2) // 2
-        tail = period + piece(node.closing, 2) if steps % 2 else back + piece(node.closing, 1)
-        loops = [loop([*head, enter], 1, range(1)), loop(tail, 1, range(2 * periods + 1, steps + 1))]
+        enter_output_phase, *leave_output_phase = phase(node.outputs, 0)
+        one_call = leave_output_phase + inverse_call
+        two_calls = one_call + phase(node.inputs, 1) + call
+        periods = (calls - 2) // 2
+        tail = two_calls + piece(node.closing, 2) if calls % 2 else one_call + piece(node.closing, 1)
+        first = loop([*head, enter_output_phase], 1, range(1))
+        last = loop(tail, 1, range(2 * periods + 1, calls + 1))
+        loops = [first, last]
         if periods:
-            loops.insert(1, loop([*period, enter], periods, range(1, 2 * periods + 1)))
+            loops.insert(1, loop([*two_calls, enter_output_phase], periods, range(1, 2 * periods + 1)))
         return loops[::-1] if backwards else loops
 
 
 def loops(tape: Tape) -> list[Loop]:
-    """Each distinct loop, after those inside it."""
+    """Return each distinct loop, after those inside it."""
     order: dict[Loop, None] = {}
 
     def visit(items: Tape) -> None:
@@ -126,7 +156,7 @@ def loops(tape: Tape) -> list[Loop]:
 
 
 def runs(tape: Tape) -> Iterator[tuple[Run, int]]:
-    """Each distinct run, with the number of times that it is applied."""
+    """Yield each distinct run, with the number of times that it is applied."""
     order = loops(tape)
     entered = dict.fromkeys(order, 0)
     for loop in (None, *reversed(order)):
@@ -139,7 +169,7 @@ def runs(tape: Tape) -> Iterator[tuple[Run, int]]:
 
 
 def mapped(tape: Tape, change: Callable[[Step], Step]) -> Tape:
-    """The same loops, with every entry changed."""
+    """Return a tape of the same loops, with every step changed."""
     done: dict[Loop, Loop] = {}
 
     def copied(items: Tape) -> Tape:
@@ -151,29 +181,34 @@ def mapped(tape: Tape, change: Callable[[Step], Step]) -> Tape:
 
 
 def size(tape: Tape) -> int:
+    """Count the gates that a tape unrolls to."""
     return sum(len(run) * times for run, times in runs(tape))
 
 
 def unroll(tape: Tape, circuit: QuantumCircuit) -> QuantumCircuit:
-    """Append every gate of a tape to a circuit."""
+    """Append every gate of a tape to a circuit, and return that circuit. This solves the phases."""
     check_unrollable(size(tape))
-    stitcher = _Stitcher(circuit)
+    unroller = _Unroller(circuit)
     for item in tape:  # an outermost loop is used once, so it is written in place
         if isinstance(item, Loop):
-            stitcher.write(circuit, item.body, item.angles().tolist())
+            unroller.write(circuit, item.body, item.angles().tolist())
         else:
-            stitcher.write(circuit, [item], [()])
+            unroller.write(circuit, [item], [()])
     return circuit
 
 
-class _Stitcher:
-    """Composes each stretch between two slots as a whole, and writes a nested loop out only once."""
+class _Unroller:
+    """Writes loops out quickly.
+
+    The gates between two slots are built once and then composed as a whole, and so is a nested loop.
+    """
 
     def __init__(self, circuit: QuantumCircuit) -> None:
         self._qubits = list(circuit.qubits)
         self._written: dict[Loop, QuantumCircuit] = {}
 
     def write(self, circuit: QuantumCircuit, body: Tape, rows: Sequence[Sequence[float]]) -> None:
+        """Append a loop's body once for each row of angles."""
         parts = [part for item in body for part in self._parts(item)]
         for row in rows:
             for part in parts:
@@ -184,19 +219,22 @@ class _Stitcher:
                     append_unchecked(circuit, CircuitInstruction(make(slot.factor * row[slot.index]), qubits))
 
     def _parts(self, item: Run | Loop) -> Iterator[Any]:
+        """Split an item into fixed circuits and, for each slot, its gate's maker, its qubits and the slot."""
         if isinstance(item, Loop):
             if item not in self._written:
                 self._written[item] = QuantumCircuit(self._qubits)
                 self.write(self._written[item], item.body, item.angles().tolist())
             yield self._written[item]
             return
-        stretch: list[CircuitInstruction] = []
-        for entry in (*item, None):
-            if entry is not None and entry.slot is None:
-                stretch.append(CircuitInstruction(entry.gate, [self._qubits[q] for q in entry.qubits]))
+        fixed: list[CircuitInstruction] = []
+        for step in item:
+            qubits = [self._qubits[q] for q in step.qubits]
+            if step.slot is None:
+                fixed.append(CircuitInstruction(step.gate, qubits))
                 continue
-            if stretch:
-                yield QuantumCircuit.from_instructions(stretch, qubits=self._qubits)
-                stretch = []
-            if entry is not None:
-                yield entry.gate, [self._qubits[q] for q in entry.qubits], entry.slot
+            if fixed:
+                yield QuantumCircuit.from_instructions(fixed, qubits=self._qubits)
+                fixed = []
+            yield step.gate, qubits, step.slot
+        if fixed:
+            yield QuantumCircuit.from_instructions(fixed, qubits=self._qubits)

@@ -1,4 +1,4 @@
-"""A circuit as a tree of straight pieces and repeats, in which every block stands once."""
+"""A lowered circuit: a tree of straight pieces and repeats, in which each repeated block is stored once."""
 
 from __future__ import annotations
 
@@ -11,18 +11,22 @@ from qrare.circuits.steps import Step
 
 @dataclass(eq=False)
 class Piece:
-    """Gates in a row, and how many Toffoli gates they were made from."""
+    """Gates in a row, and how many Toffoli gates they were made from. Pieces are compared by identity."""
 
     steps: list[Step] = field(default_factory=list)
     toffolis: int = 0
 
     def pairs(self) -> list[tuple[int, ...]]:
-        return [op.qubits for op in self.steps if len(op.qubits) == 2]
+        """Return the qubits of each two-qubit gate, in order."""
+        return [step.qubits for step in self.steps if len(step.qubits) == 2]
 
 
 @dataclass(eq=False)
 class Mirror:
-    """``compute``, then a diagonal ``centre`` with slots, then ``compute`` undone."""
+    """The gates ``compute``, then ``centre``, then the inverse of ``compute``.
+
+    A projector phase has this form. Its centre is diagonal, and holds the slots for the angle.
+    """
 
     compute: Piece
     centre: Piece
@@ -30,7 +34,16 @@ class Mirror:
 
 @dataclass(eq=False)
 class Repeat:
-    """An alternating sequence. Each of its two phases is one or more mirrors."""
+    """A lowered alternating sequence.
+
+    Attributes:
+        schedule: The number of calls, and the source of the angles.
+        block: What is called.
+        inputs: The projector phase that follows a call of the inverse.
+        outputs: The projector phase that follows a call of the block.
+        opening: The rotation before the first call, if there is one.
+        closing: The rotation after the last call, if there is one.
+    """
 
     schedule: Schedule
     block: list[Node]
@@ -40,7 +53,7 @@ class Repeat:
     closing: Piece
 
     def phases(self) -> Iterator[tuple[list[Mirror], int]]:
-        """The input and the output phase, each with the number of times that it is applied."""
+        """Yield the input and the output phase, each with the number of times that it is applied."""
         yield self.inputs, (self.schedule.steps - 1) // 2
         yield self.outputs, self.schedule.steps // 2
 
@@ -49,7 +62,7 @@ Node = Piece | Repeat
 
 
 def uses(nodes: Sequence[Node], times: int = 1) -> Iterator[tuple[Piece, int]]:
-    """Every piece, with the number of times that it or its inverse is applied."""
+    """Yield every piece, with the number of times that it or its inverse is applied."""
     for node in nodes:
         if isinstance(node, Piece):
             yield node, times
@@ -63,4 +76,5 @@ def uses(nodes: Sequence[Node], times: int = 1) -> Iterator[tuple[Piece, int]]:
 
 
 def two_qubit_gates(nodes: Sequence[Node]) -> int:
+    """Count the two-qubit gates that the tree would unroll to."""
     return sum(len(piece.pairs()) * times for piece, times in uses(nodes))

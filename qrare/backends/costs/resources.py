@@ -16,10 +16,14 @@ from qrare.backends.compiler.device import Device
 from qrare.backends.compiler.networks import Networks
 from qrare.backends.compiler.pipeline import Compiled
 from qrare.backends.compiler.tape import Tape, runs
-from qrare.backends.costs.timing import Clock
+from qrare.backends.costs.timing import CriticalPath
 from qrare.circuits.steps import Step
 
-Applied = Counter[tuple[str, tuple[int, ...], str]]
+GateCounts = Counter[tuple[str, tuple[int, ...], str]]
+"""How often each gate is applied, by its name, its qubits and its part."""
+
+_ROUND_OFF = 1e-13  # an angle this close to a multiple of pi/4, in those units, is that multiple
+_T_GATES_PER_BIT = 3  # of a rotation's precision
 _TICK = 1e-13  # seconds; durations are added as integers so that loops repeat exactly
 
 
@@ -43,23 +47,23 @@ class FaultTolerantCost:
 
 @dataclass(frozen=True, repr=False)
 class Resources(Printable):
-    """The cost of one shot. Counts equal those of the compiled circuit.
+    """The cost of one shot. The counts equal those of the compiled circuit.
 
     Attributes:
-        backend: The device's name, or ``None`` for all-to-all CX.
-        qubits: Qubits in use, spare ones included.
-        queries: Calls of the sampler and its inverse.
-        signal_calls: Steps of the surprisal filter.
-        two_qubit_gates: Two-qubit gates.
-        gates: Every instruction by name, measurements included.
-        depth: Layers of instructions; an upper bound unless ``depth_exact``.
-        two_qubit_depth: The most two-qubit gates on any path; an upper bound likewise.
+        backend: The device's name, or ``None`` for CX gates between any two qubits.
+        qubits: Qubits in use, ancillas included.
+        queries: Calls of the sampler and of its inverse.
+        signal_calls: How often a path's score is written into a phase. These calls need no sampler.
+        two_qubit_gates: The number of two-qubit gates, swaps included.
+        gates: The number of instructions of each name, measurements included.
+        depth: Layers of instructions. This is an upper bound unless ``depth_exact`` is true.
+        two_qubit_depth: The most two-qubit gates on any path through the circuit; an upper bound likewise.
         depth_exact: Whether the depths and the duration are exact.
         parts: Two-qubit gates by the part of the circuit that they serve.
-        success: The predicted chance that a shot is accepted, where it is known.
+        success: The predicted chance that post-selection accepts a shot, where it is known.
         duration: Seconds, on a device that gives its gate times.
-        fidelity: On a device, the chance that no gate or readout errs. Idle qubits are taken as
-            perfect, so real hardware will do worse.
+        fidelity: On a device, the chance that no gate or readout makes an error. Idle qubits are taken
+            as perfect, so real hardware will do worse.
         fault_tolerant: Toffoli, rotation and T counts, if a precision was given.
     """
 
@@ -80,10 +84,12 @@ class Resources(Printable):
 
     @property
     def two_qubit_gates_per_accepted_shot(self) -> float | None:
+        """The two-qubit gates that are expected for each accepted shot, where the acceptance is known."""
         return self.two_qubit_gates / self.success if self.success else None
 
     @property
     def queries_per_accepted_shot(self) -> float | None:
+        """The queries that are expected for each accepted shot, where the acceptance is known."""
         return self.queries / self.success if self.success else None
 
     def _view(self) -> View:
@@ -101,8 +107,9 @@ def facts_of(counted: Resources) -> list[tuple[str, object]]:
     """Return the counts as named figures, for printing."""
     bound = "" if counted.depth_exact else " (upper bound)"
     facts: list[tuple[str, object]] = [("qubits", counted.qubits), ("queries", counted.queries)]
-    facts += [("signal calls", counted.signal_calls)] * bool(counted.signal_calls)
-    facts += [("two-qubit gates", counted.two_qubit_gates)]
+    if counted.signal_calls:
+        facts.append(("signal calls", counted.signal_calls))
+    facts.append(("two-qubit gates", counted.two_qubit_gates))
     facts += [(f"  {part}", count) for part, count in counted.parts.items()]
     facts += [("depth" + bound, counted.depth), ("two-qubit depth" + bound, counted.two_qubit_depth)]
     if counted.success is not None:
@@ -122,24 +129,25 @@ def facts_of(counted: Resources) -> list[tuple[str, object]]:
 
 
 def measured_tape(compiled: Compiled, measured: Sequence[int]) -> Tape:
+    """Return a compiled circuit's tape, with a measurement of these qubits at the end."""
     return [*compiled.tape, [Step("measure", (compiled.final[qubit],)) for qubit in measured]]
 
 
-def tally(tape: Tape) -> Applied:
-    """How often each gate is applied, by name, qubits and part."""
-    total: Applied = Counter()
+def gate_counts(tape: Tape) -> GateCounts:
+    """Count how often each gate of a tape is applied."""
+    total: GateCounts = Counter()
     for run, times in runs(tape):
-        for key, count in Counter((entry.name, entry.qubits, entry.part) for entry in run).items():
+        for key, count in Counter((step.name, step.qubits, step.part) for step in run).items():
             total[key] += count * times
     return total
 
 
 def log_infidelity(tape: Tape, device: Device) -> float:
-    """``-ln`` of the chance that no gate errs."""
-    return _log_infidelity(tally(tape), device)
+    """Return ``-ln`` of the chance that no gate of a tape makes an error."""
+    return _log_infidelity(gate_counts(tape), device)
 
 
-def _log_infidelity(applied: Applied, device: Device) -> float:
+def _log_infidelity(applied: GateCounts, device: Device) -> float:
     return sum(
         device.gate_log_infidelity(name, qubits) * times for (name, qubits, _), times in applied.items()
     )
@@ -149,20 +157,20 @@ def count(
     compiled: Compiled, measured: Sequence[int], calls: tuple[int, int], success: float | None
 ) -> Resources:
     """Count a compiled circuit. ``calls`` is its queries and its signal calls."""
-    tape, device = measured_tape(compiled, measured), compiled.device
-    applied = tally(tape)
+    tape = measured_tape(compiled, measured)
+    device = compiled.device
+    applied = gate_counts(tape)
     gates: Counter[str] = Counter()
     parts: Counter[str] = Counter()
     for (name, qubits, part), times in applied.items():
         gates[name] += times
-        parts[part] += times * (len(qubits) == 2)
-    clocks = []
+        # A part takes its place at its first gate of any kind, which decides the order of ties.
+        parts[part] += times if len(qubits) == 2 else 0
+    paths: list[CriticalPath] = []
 
     def longest(weight: Callable[[Step], int]) -> int:
-        clocks.append(Clock(weight))
-        times = [0] * compiled.width
-        clocks[-1].advance(tape, times)
-        return max(times)
+        paths.append(CriticalPath(weight))
+        return paths[-1].length(tape, compiled.width)
 
     seconds = fidelity = None
     if device is not None:
@@ -170,16 +178,16 @@ def count(
         spans = {(name, qubits): device.duration(name, qubits) for name, qubits, _ in applied}
         if any(spans.values()):
             ticks = {key: round((span or 0) / _TICK) for key, span in spans.items()}
-            seconds = longest(lambda entry: ticks[entry.name, entry.qubits]) * _TICK
+            seconds = longest(lambda step: ticks[step.name, step.qubits]) * _TICK
     return Resources(
         backend=device.name if device else None,
         qubits=len(compiled.active),
         two_qubit_gates=parts.total(),
         gates=dict(gates.most_common()),
         depth=longest(lambda _: 1),
-        two_qubit_depth=longest(lambda entry: len(entry.qubits) - 1),
-        depth_exact=all(clock.exact for clock in clocks),
-        parts=dict((+parts).most_common()),
+        two_qubit_depth=longest(lambda step: len(step.qubits) - 1),
+        depth_exact=all(path.exact for path in paths),
+        parts={part: gates_in_part for part, gates_in_part in parts.most_common() if gates_in_part},
         duration=seconds,
         fidelity=fidelity,
         queries=calls[0],
@@ -190,15 +198,25 @@ def count(
 
 
 def fault_tolerant_cost(circuit: QuantumCircuit, precision: float) -> FaultTolerantCost:
-    toffolis = rotations = exact = 0
+    """Count a circuit's Toffoli gates and rotations, and estimate its T gates."""
+    toffolis = rotations = exact_t_gates = 0
     for piece, times in tree.uses(Networks(circuit.num_qubits, few_rotations=True).lower(circuit)):
         toffolis += piece.toffolis * times
-        for op in piece.steps:
-            if op.angle is not None:
-                eighths = op.angle / (math.pi / 4) if isinstance(op.angle, float | int) else 0.5
-                if abs(eighths - round(eighths)) > 1e-13:
-                    rotations += times
-                else:
-                    exact += times * (round(eighths) % 2)
-    each = math.ceil(3 * math.log2(max(rotations, 1) / precision))
-    return FaultTolerantCost(precision, toffolis, rotations, exact + rotations * each)
+        for step in piece.steps:
+            if step.angle is None:
+                continue
+            eighths = _whole_eighths(step.angle)
+            if eighths is None:
+                rotations += times
+            elif eighths % 2:
+                exact_t_gates += times
+    per_rotation = math.ceil(_T_GATES_PER_BIT * math.log2(max(rotations, 1) / precision))
+    return FaultTolerantCost(precision, toffolis, rotations, exact_t_gates + rotations * per_rotation)
+
+
+def _whole_eighths(angle: object) -> int | None:
+    """Return an angle as a whole multiple of pi/4, or ``None`` if it is not one or is not known yet."""
+    if not isinstance(angle, float | int):
+        return None
+    eighths = angle / (math.pi / 4)
+    return round(eighths) if abs(eighths - round(eighths)) <= _ROUND_OFF else None

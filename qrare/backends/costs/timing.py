@@ -12,20 +12,33 @@ from collections.abc import Callable
 from qrare.backends.compiler.tape import Loop, Run, Tape
 from qrare.circuits.steps import Step
 
-_MOST_PASSES = 64
+_MOST_PASSES = 64  # a loop whose times have not repeated by then is bounded instead
 
 
-class Clock:
-    """Follows the time on each qubit. ``exact`` turns false if some loop had to be bounded instead."""
+class CriticalPath:
+    """Finds the longest path through a tape, by following the time that each qubit has reached.
+
+    Args:
+        weight: Returns the time that a gate takes, as an integer.
+
+    Attributes:
+        exact: Turns false if some loop could only be bounded from above.
+    """
 
     def __init__(self, weight: Callable[[Step], int]) -> None:
         self.exact = True
         self._weight = weight
         self._runs: dict[int, list[tuple[tuple[int, ...], int]]] = {}
         self._groups: dict[Loop, dict[int, int]] = {}
-        self._known: dict[tuple[Loop, tuple[int, ...]], list[int]] = {}
+        self._gains: dict[tuple[Loop, tuple[int, ...]], list[int]] = {}
 
-    def advance(self, tape: Tape, times: list[int]) -> None:
+    def length(self, tape: Tape, width: int) -> int:
+        """Return the time at which the last of ``width`` qubits finishes."""
+        times = [0] * width
+        self._advance(tape, times)
+        return max(times)
+
+    def _advance(self, tape: Tape, times: list[int]) -> None:
         for item in tape:
             if isinstance(item, Loop):
                 self._loop(item, times)
@@ -34,7 +47,7 @@ class Clock:
 
     def _run(self, run: Run, times: list[int]) -> None:
         if id(run) not in self._runs:
-            self._runs[id(run)] = [(entry.qubits, self._weight(entry)) for entry in run]
+            self._runs[id(run)] = [(step.qubits, self._weight(step)) for step in run]
         for qubits, weight in self._runs[id(run)]:
             if len(qubits) == 1:
                 times[qubits[0]] += weight
@@ -43,7 +56,7 @@ class Clock:
                 times[a] = times[b] = max(times[a], times[b]) + weight
 
     def _leaders(self, loop: Loop) -> dict[int, int]:
-        """For each qubit that the loop touches, one qubit that stands for its connected group."""
+        """For each qubit that a loop touches, return one qubit that stands for its connected group."""
         if loop not in self._groups:
             leader: dict[int, int] = {}
 
@@ -54,25 +67,31 @@ class Clock:
                 return qubit
 
             for item in loop.body:
-                links = self._leaders(item).items() if isinstance(item, Loop) else {e.qubits for e in item}
+                links = (
+                    self._leaders(item).items() if isinstance(item, Loop) else {step.qubits for step in item}
+                )
                 for link in links:
                     leader[find(link[0])] = find(link[-1])
             self._groups[loop] = {qubit: find(qubit) for qubit in list(leader)}
         return self._groups[loop]
 
     def _loop(self, loop: Loop, times: list[int]) -> None:
+        """Advance the times through a loop, by passes until their pattern repeats and then by multiplying."""
         leaders = self._leaders(loop)
 
         def pattern() -> tuple[int, ...]:
+            """Return each qubit's time relative to the leader of its group."""
             return tuple([times[qubit] - times[leader] for qubit, leader in leaders.items()])
 
-        key, start = (loop, pattern()), times.copy()
-        if key in self._known:
-            for qubit, gain in zip(leaders, self._known[key]):
+        key = (loop, pattern())
+        start = times.copy()
+        if key in self._gains:
+            for qubit, gain in zip(leaders, self._gains[key]):
                 times[qubit] += gain
             return
-        seen: dict[tuple[int, ...], tuple[int, list[int]]] = {}
-        left, before = loop.times, start
+        seen: dict[tuple[int, ...], tuple[int, list[int]]] = {}  # the passes left and the times, by pattern
+        left = loop.times
+        before = start
         while left:
             if pattern() in seen:
                 earlier_left, earlier = seen[pattern()]
@@ -80,7 +99,7 @@ class Clock:
                 for qubit in leaders:
                     times[qubit] += periods * (times[qubit] - earlier[qubit])
                 for _ in range(left):
-                    self.advance(loop.body, times)
+                    self._advance(loop.body, times)
                 break
             if len(seen) >= _MOST_PASSES and left > _MOST_PASSES:
                 # No later pass gains more than the most that the last one gained on any qubit.
@@ -89,7 +108,8 @@ class Clock:
                     times[qubit] += left * gain
                 self.exact = False
                 break
-            seen[pattern()] = left, (before := times.copy())
-            self.advance(loop.body, times)
+            before = times.copy()
+            seen[pattern()] = left, before
+            self._advance(loop.body, times)
             left -= 1
-        self._known[key] = [times[qubit] - start[qubit] for qubit in leaders]
+        self._gains[key] = [times[qubit] - start[qubit] for qubit in leaders]

@@ -19,15 +19,25 @@ from qrare.backends.executor import Executor, Request
 from qrare.errors import LimitError
 
 FIDELITY = "estimated fidelity"
-_CONTROL_WORDS = {"rz": 1, "sx": 2, "x": 2, "measure": 10}  # a two-qubit gate takes 5, and each qubit 50
-_PAUSE_SECONDS, _JOB_SECONDS = 250e-6, 2.0
+# IBM's count of control instructions: for each gate, for any other (two-qubit) gate, and to set a qubit up.
+_CONTROL_WORDS = {"rz": 1, "sx": 2, "x": 2, "measure": 10}
+_OTHER_WORDS, _SETUP_WORDS = 5, 50
+_PAUSE_SECONDS, _JOB_SECONDS = 250e-6, 2.0  # between two shots, and for each job
+# The payload of a circuit up to this size is measured. That of a larger one may be estimated.
 _MEASURED_GATES, _BYTES_PER_GATE, _TWIRLED_BYTES_PER_GATE = 200_000, 8, 1100
 _MOST_JOBS = 1000
 
 
 @dataclass(frozen=True)
 class Check:
-    """One figure against its limit."""
+    """One figure of a circuit, compared with its limit.
+
+    Attributes:
+        name: What is measured, such as ``"two-qubit gates"``.
+        value: The circuit's figure.
+        limit: The most that is allowed or, for the fidelity, the least.
+        passed: Whether the figure is within the limit.
+    """
 
     name: str
     value: Any
@@ -37,16 +47,16 @@ class Check:
 
 @dataclass(frozen=True, repr=False)
 class Report(Printable):
-    """The check before a submission.
+    """The result of the checks that come before a submission.
 
     Attributes:
-        backend: The device.
-        shots: In all.
-        jobs: How many jobs they are split into.
-        checks: Each with its ``name``, ``value``, ``limit`` and ``passed``.
-        fidelity: The chance that no gate or readout errs in a shot.
-        qpu_seconds: An estimate for all shots.
+        backend: The device's name.
+        shots: Shots in all.
+        checks: Each figure against its limit, with ``name``, ``value``, ``limit`` and ``passed``.
+        fidelity: The chance that no gate or readout makes an error in a shot.
+        qpu_seconds: The estimated QPU time of all shots.
         largest_degree: If noise would drown a plan: the highest degree that survives without amplification.
+        jobs: How many jobs the shots are split into.
     """
 
     backend: str
@@ -73,7 +83,8 @@ class Report(Printable):
             ("jobs", self.jobs),
             ("would be sent", self.ok),
         ]
-        facts += [("estimated QPU time", duration(self.qpu_seconds))] if self.qpu_seconds else []
+        if self.qpu_seconds:
+            facts.append(("estimated QPU time", duration(self.qpu_seconds)))
         facts += [("problem", problem) for problem in self.problems]
         verdicts = {True: "ok", False: "FAILED"}
         rows = [(check.name, check.value, check.limit, verdicts[check.passed]) for check in self.checks]
@@ -148,10 +159,10 @@ def inspect(request: Request, executor: Executor, sending: bool = False) -> Insp
         return Inspection(Report(device.name, shots, tuple(checks)))
     split = [shots // jobs + (index < shots % jobs) for index in range(jobs)]
     cost = executable.resources(device)
-    applied = resources.tally(resources.measured_tape(executable.compiled(device), executable.measured))
+    applied = resources.gate_counts(resources.measured_tape(executable.compiled(device), executable.measured))
     words: Counter[int] = Counter()
     for (name, qubits, _), times in applied.items():
-        words.update(dict.fromkeys(qubits, times * _CONTROL_WORDS.get(name, 5)))
+        words.update(dict.fromkeys(qubits, times * _CONTROL_WORDS.get(name, _OTHER_WORDS)))
     pause = getattr(device.backend, "default_rep_delay", None) or _PAUSE_SECONDS
     seconds = shots * ((cost.duration or 0) + pause) + jobs * _JOB_SECONDS
     assert cost.fidelity is not None
@@ -161,42 +172,49 @@ def inspect(request: Request, executor: Executor, sending: bool = False) -> Insp
         at_most("rz gates", cost.gates.get("rz", 0), limits.max_rz_gates),
         at_most("sx gates", cost.gates.get("sx", 0), limits.max_sx_gates),
         at_most(
-            "control instructions on one qubit", max(words.values()) + 50, limits.max_control_instructions
+            "control instructions on one qubit",
+            max(words.values()) + _SETUP_WORDS,
+            limits.max_control_instructions,
         ),
         at_most("QPU seconds", round(seconds, 1), limits.max_qpu_seconds),
     ]
-    gates, audible = sum(cost.gates.values()), cost.fidelity >= limits.min_fidelity
-    wanted = gates <= _MEASURED_GATES or (sending and (audible or force))
+    gates = sum(cost.gates.values())
+    survives_noise = cost.fidelity >= limits.min_fidelity
+    wanted = gates <= _MEASURED_GATES or (sending and (survives_noise or force))
     circuit = executable.unrolled(device) if wanted and all(check.passed for check in checks) else None
     payload = gates * _BYTES_PER_GATE if circuit is None else _payload(circuit)
-    checks.append(
-        at_most(
-            "payload bytes",
-            payload + limits.twirling * gates * _TWIRLED_BYTES_PER_GATE,
-            limits.max_payload_bytes,
-        )
-    )
-    odd = next(
+    if limits.twirling:
+        payload += gates * _TWIRLED_BYTES_PER_GATE
+    checks.append(at_most("payload bytes", payload, limits.max_payload_bytes))
+    unsupported = next(
         (f"{n} on qubits {q}" for n, q, _ in applied if not device.target.instruction_supported(n, q)), None
     )
-    checks.append(Check("ISA", odd or "all native", "-", odd is None))
-    checks.append(Check(FIDELITY, cost.fidelity, limits.min_fidelity, audible))
-    degree = None if audible or force else _largest_degree(executable, device, -math.log(limits.min_fidelity))
+    checks.append(Check("ISA", unsupported or "all native", "-", unsupported is None))
+    checks.append(Check(FIDELITY, cost.fidelity, limits.min_fidelity, survives_noise))
+    degree = (
+        None
+        if survives_noise or force
+        else _largest_degree(executable, device, -math.log(limits.min_fidelity))
+    )
     report = Report(device.name, shots, tuple(checks), cost.fidelity, seconds, degree, jobs)
     return Inspection(report, circuit, split)
 
 
 def _payload(circuit: QuantumCircuit) -> int:
-    """Compressed QPY, in base 64."""
+    """Return the bytes that a circuit is sent as: compressed QPY, in base 64."""
     stream = io.BytesIO()
     qpy.dump(circuit, stream)
     return len(zlib.compress(stream.getbuffer())) * 4 // 3
 
 
 def _largest_degree(executable: Executable, device: Device, most: float) -> int | None:
-    """The loss is nearly linear in the degree, so two counts give a guess, which further counts confirm."""
+    """Find the highest degree of a filter whose log-infidelity is at most ``most``.
 
-    def loss(degree: int) -> float:
+    That is nearly linear in the degree, so two counts give a guess, which further counts confirm. The result
+    is 0 if no degree is low enough, and ``None`` if the circuit has no filter.
+    """
+
+    def log_infidelity(degree: int) -> float:
         shorter = executable.with_degree(degree)
         assert shorter is not None
         return resources.log_infidelity(
@@ -205,10 +223,10 @@ def _largest_degree(executable: Executable, device: Device, most: float) -> int 
 
     if executable.with_degree(2) is None:
         return None
-    if (least := loss(2)) > most:
+    if (least := log_infidelity(2)) > most:
         return 0
-    slope = max((loss(22) - least) / 20, 1e-9)
+    slope = max((log_infidelity(22) - least) / 20, 1e-9)
     degree = 2 + 2 * int((most - least) / slope / 2)
-    while degree > 2 and (excess := loss(degree) - most) > 0:
+    while degree > 2 and (excess := log_infidelity(degree) - most) > 0:
         degree = max(2, degree - 2 * math.ceil(excess / slope / 2))
     return degree

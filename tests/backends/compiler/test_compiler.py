@@ -34,8 +34,8 @@ def assert_counts_are_exact(program, backend, seed=0):
     assert counted.two_qubit_gates == compiled.num_nonlocal_gates() == sum(counted.parts.values())
     assert counted.qubits == len({qubit for step in compiled.data for qubit in step.qubits})
     depths = (compiled.depth(), compiled.depth(lambda step: len(step.qubits) == 2))
-    assert (counted.depth, counted.two_qubit_depth) == depths or not counted.depth_exact
-    assert counted.depth >= depths[0]
+    assert counted.depth_exact
+    assert (counted.depth, counted.two_qubit_depth) == depths
     if backend is not None:
         target = resolve(backend).device.target
         validate_isa_circuits([compiled], target)
@@ -94,7 +94,8 @@ def test_dead_couplers_are_avoided():
     pairs = {
         tuple(compiled.find_bit(q).index for q in step.qubits) for step in compiled.data if step.name == "cz"
     }
-    assert max(target["cz"][pair].error for pair in pairs) < 0.05
+    median = np.median([gate.error for gate in target["cz"].values()])
+    assert max(target["cz"][pair].error for pair in pairs) < 4 * median
 
 
 @pytest.mark.parametrize(
@@ -116,6 +117,7 @@ def test_counts_need_no_phases_at_any_degree():
         qrare.plan(coin(4), threshold=0.02, degree=degree, amplify="none") for degree in (100, 102, 10**8)
     )
     small, step = a.resources().two_qubit_gates, b.resources().two_qubit_gates
+    assert step > small > 0
     assert huge.resources().two_qubit_gates == small + (step - small) * (10**8 - 100) // 2
     with pytest.raises(LimitError, match="counted"):
         huge.compile()

@@ -25,8 +25,8 @@ def classical(steps, bits):
 @pytest.mark.parametrize("wires", range(3, 41))
 def test_the_ends_are_one_exactly_when_all_wires_were(wires):
     inputs = np.random.default_rng(wires).random((wires, 4000)) > 1.5 / wires
-    for spares, reverse, flip in itertools.product((1, 2), (False, True), (False, True)):
-        steps, ends = fold(range(wires), range(wires, wires + spares), Shape(spares, reverse, flip))
+    for spares, reverse, exchange in itertools.product((1, 2), (False, True), (False, True)):
+        steps, ends = fold(range(wires), range(wires, wires + spares), Shape(spares, reverse, exchange))
         bits = classical(steps, np.vstack([inputs, np.zeros((spares, 4000), bool)]))
         assert len(ends) <= 2
         assert np.array_equal(bits[list(ends)].all(axis=0), inputs.all(axis=0))

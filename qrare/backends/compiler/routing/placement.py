@@ -13,16 +13,23 @@ from qrare.backends.compiler.device import Device, Graph
 from qrare.backends.compiler.routing.router import Routed
 from qrare.backends.compiler.tree import Node, uses
 
-_MOST_PLACES = 6000
+# These bound the time of the search. A shape of more nodes than the second gets fewer places in proportion.
+_MOST_PLACES, _SMALL_SHAPE = 6000, 20
+_MOST_VF2_CALLS = 1_000_000
 
 
 def best_place(
     nodes: Sequence[Node], routed: Routed, measured: Sequence[int], graph: Graph, device: Device
 ) -> dict[int, int]:
-    """The device's qubit for each node that the routed circuit uses."""
+    """Choose the device's qubit for each node that a routed circuit uses.
+
+    The candidates are the subgraphs with the shape of its two-qubit gates. The one with the least gate and
+    readout error wins, and qubits with no two-qubit gate take the best readouts that are left.
+    """
     traffic: Counter[tuple[int, int]] = Counter()
     for piece, times in uses(nodes):
-        for pair, count in Counter(op.qubits for op in routed.placed[piece] if len(op.qubits) == 2).items():
+        pairs = Counter(step.qubits for step in routed.placed[piece] if len(step.qubits) == 2)
+        for pair, count in pairs.items():
             traffic[min(pair), max(pair)] += count * times
     linked = sorted({node for pair in traffic for node in pair})
     index = {node: position for position, node in enumerate(linked)}
@@ -36,21 +43,21 @@ def best_place(
             subgraph=True,
             induced=False,
             id_order=False,
-            call_limit=1_000_000,
+            call_limit=_MOST_VF2_CALLS,
         )
-        for match in islice(matches, _MOST_PLACES * 20 // max(20, len(linked))):
+        for match in islice(matches, _MOST_PLACES * _SMALL_SHAPE // max(_SMALL_SHAPE, len(linked))):
             places.append([node for node, _ in sorted(match.items(), key=lambda item: item[1])])
 
-    loss = np.zeros((graph.size, graph.size))
+    # Both of these are log-infidelities, so they add up.
+    coupler = np.zeros((graph.size, graph.size))
     for a, b in graph.edges:
-        loss[a, b] = loss[b, a] = device.coupler_loss[graph.qubits[a], graph.qubits[b]]
+        coupler[a, b] = coupler[b, a] = device.coupler_log_infidelity[graph.qubits[a], graph.qubits[b]]
     readout = np.array([device.gate_log_infidelity("measure", (qubit,)) for qubit in graph.qubits])
     options = np.array(places, int)
     read = [index[node] for qubit in measured if (node := routed.final[qubit]) in index]
     counts = np.array([float(count) for count in traffic.values()])
-    totals = loss[options[:, edges[:, 0]], options[:, edges[:, 1]]] @ counts + readout[options[:, read]].sum(
-        axis=1
-    )
+    of_gates = coupler[options[:, edges[:, 0]], options[:, edges[:, 1]]] @ counts
+    totals = of_gates + readout[options[:, read]].sum(axis=1)
     place = dict(zip(linked, options[totals.argmin()].tolist()))
     free = [node for node in np.argsort(readout, kind="stable").tolist() if node not in place.values()]
     place.update(zip([node for node in routed.initial if node not in place], free))
