@@ -1,4 +1,8 @@
-"""Argument checks shared by every layer."""
+"""Argument checks that every layer shares.
+
+A check takes the argument's name and its value. It returns the value as a plain Python or NumPy type, or
+raises an ``InputError`` that names the argument and says what was expected.
+"""
 
 from __future__ import annotations
 
@@ -17,29 +21,32 @@ Floats = NDArray[Any]
 """An array of real numbers."""
 Seed = int | np.random.Generator | None
 
+_LEAST_SIMILARITY = 0.6  # of a word that is suggested; this is difflib's own default
+_LARGEST_FLOAT = 10**308  # a larger integer may overflow when it is converted
+
 
 def shown(value: object, width: int = 60) -> str:
-    """A short, escaped form of a user's value, fit for a message."""
+    """Return a short, escaped form of a user's value, for a message."""
     text = repr(value.item() if isinstance(value, np.generic) else value)
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
 def listed(values: Iterable[object], most: int = 8) -> str:
-    """The first few values, for a message."""
+    """Return the first few values as text, for a message."""
     items = list(values)
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(shown(item) for item in items[:most]) + rest
 
 
 def suggestion(word: object, known: Iterable[object]) -> str:
-    """A sentence that offers the nearest known word, or nothing if none is near."""
+    """Return a sentence that suggests the nearest known word, or nothing if none is near."""
     words = {str(item).lower(): item for item in known}
-    near = difflib.get_close_matches(str(word).lower(), words, n=1, cutoff=0.6)
+    near = difflib.get_close_matches(str(word).lower(), words, n=1, cutoff=_LEAST_SIMILARITY)
     return f" Did you mean {shown(words[near[0]])}?" if near else ""
 
 
 def choice(name: str, value: Any, options: Sequence[str]) -> str:
-    """One of a few words."""
+    """Check that a value is one of a few words."""
     if not isinstance(value, str) or value not in options:
         known = listed(options, most=len(options))
         raise InputError(f"{name} must be one of {known}, not {shown(value)}.{suggestion(value, options)}")
@@ -47,14 +54,17 @@ def choice(name: str, value: Any, options: Sequence[str]) -> str:
 
 
 def flag(name: str, value: Any) -> bool:
-    """True or false, and nothing that merely converts to one."""
+    """Check that a value is true or false, and not something that merely converts to one of them."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be true or false, not {shown(value)}.")
     return bool(value)
 
 
 def integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
-    """A whole number from ``low`` up to the limit ``high``. Floats such as 1e8 are taken."""
+    """Check that a value is a whole number of at least ``low``. Floats such as 1e8 are accepted.
+
+    A number above ``high`` raises ``LimitError``.
+    """
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or int(value) < low:
         raise InputError(f"{name} must be a whole number of at least {low}, not {shown(value)}.")
@@ -74,18 +84,19 @@ def even_degree(value: Any) -> int:
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, ends: str = "()") -> float:
-    """A finite number in an interval; ``ends`` says which ends belong to it, as in ``"(]"``."""
+    """Check that a value is a finite number in an interval. ``ends`` says which ends count, as in ``"(]"``."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        x = math.nan if isinstance(value, int) and abs(value) > 10**308 else float(value)
-        inside = (low < x or (ends[0] == "[" and x == low)) and (x < high or (ends[1] == "]" and x == high))
-        if inside and math.isfinite(x):
+        x = math.nan if isinstance(value, int) and abs(value) > _LARGEST_FLOAT else float(value)
+        above_low = x >= low if ends[0] == "[" else x > low
+        below_high = x <= high if ends[1] == "]" else x < high
+        if above_low and below_high and math.isfinite(x):
             return x
     interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
     raise InputError(f"{name} must be a finite number in {interval}, not {shown(value)}.")
 
 
 def array(name: str, values: Any, ndim: int, *, nonnegative: bool = False) -> Floats:
-    """A fresh, non-empty array of finite real numbers."""
+    """Check that values make a non-empty array of finite real numbers with ``ndim`` axes, and return a copy."""
     shape = {1: "a flat list", 2: "a table with rows of equal length"}.get(ndim, f"a {ndim}-axis array")
     try:
         raw = np.asarray(values)
@@ -100,7 +111,9 @@ def array(name: str, values: Any, ndim: int, *, nonnegative: bool = False) -> Fl
         raise InputError(f"{name} must be {shape} of real numbers, not {shown(values)}.") from None
     if result.ndim != ndim or result.size == 0:
         raise InputError(f"{name} must be {shape}, and not empty; its shape is {result.shape}.")
-    bad = ~np.isfinite(result) | (nonnegative & (result < 0))
+    bad = ~np.isfinite(result)
+    if nonnegative:
+        bad |= result < 0
     if bad.any():
         where = [int(i) for i in np.argwhere(bad)[0]]
         need = "finite and not negative" if nonnegative else "finite"
@@ -109,7 +122,7 @@ def array(name: str, values: Any, ndim: int, *, nonnegative: bool = False) -> Fl
 
 
 def qubit_list(name: str, values: Any, width: int) -> tuple[int, ...]:
-    """Distinct qubit indices of a circuit with ``width`` qubits."""
+    """Check that values are distinct qubit indices of a circuit with ``width`` qubits."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"{name} must be a list of qubit indices, not {shown(values)}.")
     indices = tuple(integer(f"Each qubit of {name}", value, low=0) for value in values)
@@ -121,14 +134,14 @@ def qubit_list(name: str, values: Any, width: int) -> tuple[int, ...]:
 
 
 def generator(seed: Seed) -> np.random.Generator:
-    """The random generator for a ``seed`` argument."""
+    """Return the random generator for a ``seed`` argument."""
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
     return np.random.default_rng(integer("seed", seed, low=0))
 
 
 def text(name: str, value: Any) -> str:
-    """A string that is not empty."""
+    """Check that a value is a string that is not empty."""
     if not isinstance(value, str) or not value:
         raise InputError(f"{name} must be text, not {shown(value)}.")
     return value

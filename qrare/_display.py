@@ -1,4 +1,4 @@
-"""Plain-text and notebook views of results, in which users' text stays text."""
+"""Plain-text and notebook views of results. Users' text is escaped in both, so it cannot act as markup."""
 
 from __future__ import annotations
 
@@ -8,15 +8,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 MOST_ROWS = 20
+"""The rows of a table that are shown by default."""
+
+_LEAST_GROUPED, _LEAST_SCIENTIFIC = 10**4, 10**15  # a float between these is written out in whole digits
+_LARGEST_LOG = 690  # the exponential of a larger number is too close to the limits of a float
+_TIME_UNITS = ((3.156e7, "years"), (86400, "days"), (3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"))
 
 
 def plain(text: object) -> str:
-    """Text with its control characters spelled out, so that a terminal cannot act on them."""
+    """Return text with its control characters spelled out, so that a terminal cannot act on them."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
 def label_text(label: object) -> str:
-    """An outcome's name on one line; a path reads as its states with spaces between."""
+    """Return an outcome's label on one line. A path is written as its states with spaces between."""
     if isinstance(label, tuple):
         parts = [label_text(part) for part in label]
         return (", " if any(" " in part for part in parts) else " ").join(parts)
@@ -24,30 +29,29 @@ def label_text(label: object) -> str:
 
 
 def figure(value: object) -> str:
-    """A value as a person would write it in a table."""
+    """Return a value as a person would write it in a table."""
     if value is None:
         return "unknown"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int):
-        return f"{value:,}" if abs(value) < 10**15 else from_log(math.log(value))
+        return f"{value:,}" if abs(value) < _LEAST_SCIENTIFIC else from_log(math.log(value))
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.6g}"
+        return f"{value:,.0f}" if _LEAST_GROUPED <= abs(value) < _LEAST_SCIENTIFIC else f"{value:.6g}"
     return label_text(value)
 
 
 def from_log(logarithm: float) -> str:
-    """``exp(logarithm)`` as text, also where no float can hold it."""
-    if abs(logarithm) < 690 or math.isinf(logarithm):
+    """Return ``exp(logarithm)`` as text, also where no float can hold it."""
+    if abs(logarithm) < _LARGEST_LOG or math.isinf(logarithm):
         return f"{math.exp(logarithm):.6g}"
     exponent = math.floor(logarithm / math.log(10))
     return f"{math.exp(logarithm - exponent * math.log(10)):.6g}e{exponent:+d}"
 
 
 def duration(seconds: float) -> str:
-    """A span of time in its natural unit."""
-    units = ((3.156e7, "years"), (86400, "days"), (3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"))
-    size, name = next((unit for unit in units if seconds >= 2 * unit[0]), (1e-6, "us"))
+    """Return a span of time as text, in the largest unit of which it has at least two."""
+    size, name = next(((size, name) for size, name in _TIME_UNITS if seconds >= 2 * size), (1e-6, "us"))
     return f"{seconds / size:.3g} {name}"
 
 
@@ -59,6 +63,7 @@ class Table:
     rows: Sequence[Sequence[object]]
 
     def cells(self, most: int = MOST_ROWS) -> list[list[str]]:
+        """Return the header and the first ``most`` rows as text, and a row that counts any that are left out."""
         lines = [[plain(name) for name in self.header]]
         lines += [[label_text(label), *map(figure, rest)] for label, *rest in self.rows[:most]]
         if len(self.rows) > most:
@@ -68,13 +73,14 @@ class Table:
 
 @dataclass(frozen=True)
 class View:
-    """A title, named figures and tables."""
+    """What is shown of a result: a title, *facts* (pairs of a name and a value) and tables."""
 
     title: str
     facts: Sequence[tuple[str, object]]
     tables: Sequence[Table] = field(default_factory=tuple)
 
     def text(self, most: int = MOST_ROWS) -> str:
+        """Return the view as aligned plain text, with at most ``most`` rows of each table."""
         width = max((len(name) for name, _ in self.facts), default=0)
         lines = [plain(self.title)] + [f"  {name:<{width}}  {figure(value)}" for name, value in self.facts]
         for table in self.tables:
@@ -87,6 +93,8 @@ class View:
         return "\n".join(lines)
 
     def html(self) -> str:
+        """Return the view as HTML, for a notebook."""
+
         def row(cells: Sequence[str], tag: str) -> str:
             inner = "".join(f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in cells)
             return f"<tr>{inner}</tr>"
@@ -101,13 +109,13 @@ class View:
 
 
 class Printable:
-    """Gives a result its text and notebook forms, from one ``_view``."""
+    """A base class that gives a result its text and notebook forms. A subclass defines ``_view``."""
 
     def _view(self) -> View:
         raise NotImplementedError
 
     def _named(self, *attributes: str) -> list[tuple[str, object]]:
-        """These attributes as facts, each under its own name."""
+        """Return these attributes as facts, each under its own name."""
         return [(name.replace("_", " "), getattr(self, name)) for name in attributes]
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""Tell whoever is listening what long step is under way. The library itself prints nothing."""
+"""Report which long step is under way to a listener, such as the command line. The library prints nothing."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
 Listener = Callable[[str], AbstractContextManager[object]]
+"""Takes a step's description, and returns the context that is held while the step runs."""
 
 log = logging.getLogger("qrare")
 _listener: ContextVar[Listener] = ContextVar("qrare_listener", default=nullcontext)

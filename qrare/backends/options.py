@@ -11,7 +11,25 @@ from qrare import _checks, _files
 
 @dataclass(frozen=True)
 class Options:
-    """How a job is sent, and the limits that are checked first. ``docs/hardware.md`` describes each."""
+    """How a job is sent, and the limits that are checked first.
+
+    Attributes:
+        mode: ``"job"``, or ``"batch"`` to send the parts of a split job in one batch.
+        dynamical_decoupling: Whether idle qubits get a decoupling sequence, or the name of one.
+        twirling: Whether gates and measurements are twirled. This rounds the shots up.
+        account: The name of a saved IBM account.
+        key: Submissions with the same key and the same request give one job.
+        max_qpu_seconds: The limit on the estimated QPU time of all shots.
+        min_fidelity: A circuit whose estimated fidelity is lower is refused, unless it is forced.
+        max_shots: The most shots in one job. More are split over several.
+        max_two_qubit_gates: The most two-qubit gates in the circuit.
+        max_rz_gates: The most RZ gates in the circuit.
+        max_sx_gates: The most SX gates in the circuit.
+        max_control_instructions: The most instructions of IBM's control system on one qubit.
+        max_payload_bytes: The largest request.
+        network_timeout: The seconds that one request may take.
+        poll_interval: The seconds between two looks at a job.
+    """
 
     mode: str = "job"
     dynamical_decoupling: bool | str = False
@@ -45,7 +63,7 @@ class Options:
                 object.__setattr__(self, field.name, _checks.integer(field.name, getattr(self, field.name)))
 
     def updated(self, changes: Mapping[str, Any] | None) -> Options:
-        known = _files.known_keys(
-            {} if changes is None else changes, [f.name for f in fields(self)], "the options"
-        )
+        """Return these options with some of them changed. An unknown name is refused."""
+        names = [field.name for field in fields(self)]
+        known = _files.known_keys({} if changes is None else changes, names, "the options")
         return Options(**(vars(self) | known))

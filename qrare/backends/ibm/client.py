@@ -1,4 +1,4 @@
-"""Every call to IBM's client: under a time limit, with one clear message for each failure, and never a token."""
+"""Every call to IBM's client. Each has a time limit and one clear message for each failure, with no token in it."""
 
 from __future__ import annotations
 
@@ -19,8 +19,11 @@ from qrare.backends.options import Options
 from qrare.errors import BackendError, InputError, LimitError, QrareError
 
 T = TypeVar("T")
-_LONGEST_JOB_SECONDS = 3 * 3600
-_connections: dict[tuple[str | None, ...], Any] = {}
+_LONGEST_JOB_SECONDS = 3 * 3600  # IBM's limit on QPU time
+_LONGEST_MESSAGE = 400  # characters of a server's answer that are quoted
+_MOST_TAGGED_JOBS = 50  # far more than the copies that retries can make of one job
+_JSON_WEB_TOKEN = re.compile(r"eyJ[\w.-]{16,}")
+_connections: dict[tuple[str | None, ...], Any] = {}  # logging in is slow, so each account does it once
 
 
 class LinkError(BackendError):
@@ -32,18 +35,21 @@ class LinkError(BackendError):
 
 
 class Service:
-    """An account, as Qiskit's own store or variables give it.
+    """The connection to an IBM account, which is taken from Qiskit's saved accounts or environment variables.
 
     Attributes:
-        patience: Gives the seconds that the next call may take.
+        time_limit: Returns the seconds that the next call may take.
     """
 
     def __init__(self, options: Options, instance: str | None = None, client: Any = None) -> None:
         self._options, self._instance, self._client = options, instance, client
-        self.patience: Callable[[], float] = lambda: options.network_timeout
+        self.time_limit: Callable[[], float] = lambda: options.network_timeout
 
     def call(self, what: str, function: Callable[[], T]) -> T:
-        """The client sets no read timeout, so each call runs in a thread that can be left behind."""
+        """Call the client under the time limit, and turn its errors into ours. ``what`` is for messages.
+
+        The client sets no read timeout, so each call runs in a thread that can be left behind.
+        """
         future: Future[T] = Future()
 
         def work() -> None:
@@ -52,7 +58,7 @@ class Service:
             except BaseException as error:
                 future.set_exception(error)
 
-        seconds = self.patience()
+        seconds = self.time_limit()
         threading.Thread(target=work, daemon=True, name="qrare-ibm").start()
         if not wait([future], seconds).done:
             raise LinkError(f"IBM did not answer within {seconds:.3g} s while {what}.")
@@ -62,17 +68,15 @@ class Service:
         return future.result()
 
     def scrubbed(self, text: object) -> str:
-        """A server may echo what it was sent."""
-        tokens = (
-            os.environ.get("QISKIT_IBM_TOKEN"),
-            token_of(self._client),
-        )
-        cleaned = re.sub(r"eyJ[\w.-]{16,}", "***", str(text))
+        """Shorten a server's text and remove any token from it, since a server may echo what it was sent."""
+        tokens = (os.environ.get("QISKIT_IBM_TOKEN"), token_of(self._client))
+        cleaned = _JSON_WEB_TOKEN.sub("***", str(text))
         for token in filter(None, tokens):
             cleaned = cleaned.replace(token, "***")
-        return plain(" ".join(cleaned.split())[:400])
+        return plain(" ".join(cleaned.split())[:_LONGEST_MESSAGE])
 
     def _translated(self, error: Exception, what: str) -> QrareError:
+        """Return our own error for one that the client raised."""
         kind = type(error).__name__
         if kind == "AccountNotFoundError":
             named = f" named {shown(self._options.account)}" if self._options.account else ""
@@ -93,6 +97,7 @@ class Service:
 
     @property
     def client(self) -> Any:
+        """The ``QiskitRuntimeService``, which logs in on first use."""
         if self._client is None:
             from qiskit_ibm_runtime import QiskitRuntimeService
 
@@ -105,6 +110,7 @@ class Service:
         return self._client
 
     def _device(self, find: Callable[[], Any], missing: Callable[[list[str]], QrareError]) -> Any:
+        """Find a device and load its target. ``missing`` makes the error from the account's devices' names."""
         from qiskit.providers import QiskitBackendNotFoundError
 
         client = self.client
@@ -124,6 +130,8 @@ class Service:
         return self.call("reading the device", loaded)
 
     def backend(self, name: str) -> Any:
+        """Return the account's device of this name."""
+
         def missing(names: list[str]) -> QrareError:
             return InputError(
                 f"This account has no device {shown(name)}.{suggestion(name, names)} It has {listed(names)}."
@@ -132,6 +140,8 @@ class Service:
         return self._device(lambda: self.client.backend(name), missing)
 
     def least_busy(self, qubits: int) -> Any:
+        """Return the device with the shortest queue among those with enough qubits."""
+
         def missing(names: list[str]) -> QrareError:
             return LimitError(
                 f"None of this account's devices ({listed(names)}) is online with {qubits:,} qubits."
@@ -145,6 +155,7 @@ class Service:
         return self.call("opening a batch", lambda: Batch(backend))
 
     def send(self, mode: Any, circuit: QuantumCircuit, shots: int, tags: list[str]) -> Any:
+        """Send one Sampler job to a device or a batch, and return the client's object for it."""
         from qiskit_ibm_runtime.executor_sampler import Sampler
 
         chosen = self._options
@@ -159,10 +170,11 @@ class Service:
         return self.call("sending the job", lambda: Sampler(mode, options).run([circuit], shots=shots))
 
     def tagged(self, tag: str) -> list[Any]:
-        """The jobs with a tag, oldest first."""
+        """Return the jobs with a tag, oldest first."""
         client = self.client
         found = self.call(
-            "looking for the job", lambda: client.jobs(job_tags=[tag], limit=50, descending=False)
+            "looking for the job",
+            lambda: client.jobs(job_tags=[tag], limit=_MOST_TAGGED_JOBS, descending=False),
         )
         return [job for job in found if tag in (job.tags or ())]
 
@@ -174,7 +186,7 @@ class Service:
         return str(self.call("asking for the job's status", job.status))
 
     def cancel(self, job: Any) -> None:
-        """A job that has just ended cannot be cancelled, and needs no cancelling."""
+        """Cancel a job. One that has just ended cannot be cancelled, which is no error."""
         from qiskit_ibm_runtime.exceptions import RuntimeInvalidStateError
 
         def cancelled() -> None:

@@ -34,7 +34,8 @@ class Job(Printable):
     """
 
     def __init__(self, tracker: Tracker) -> None:
-        self.id, self._inner = tracker.record.id, tracker
+        self.id = tracker.record.id
+        self._inner = tracker
 
     @property
     def provider_ids(self) -> list[str]:

@@ -47,6 +47,7 @@ class ProviderJob:
     shots_run: int = 0
 
     def keep(self, raw: RawCounts) -> None:
+        """Store the accepted counts, and mark the job as done."""
         self.counts = {hex(code): count for code, count in raw.accepted.items()}
         self.status, self.shots_run = DONE, raw.shots
 
@@ -83,7 +84,7 @@ class Record:
 
     @property
     def status(self) -> str:
-        """That of the part which is furthest behind."""
+        """The status of the part that is furthest behind."""
         order = (UNCONFIRMED, "INITIALIZING", "QUEUED", "RUNNING", UNSENT, ERROR, CANCELLED, DONE)
         return min((part.status for part in self.parts), key=lambda s: order.index(s) if s in order else 1)
 
@@ -129,6 +130,7 @@ class Record:
 
 
 def stored(reference: Reference | None) -> dict[str, Any] | None:
+    """Return a reference as JSON data."""
     if reference is None:
         return None
     chances = {
@@ -139,6 +141,7 @@ def stored(reference: Reference | None) -> dict[str, Any] | None:
 
 
 def folder() -> Path:
+    """Return the folder that holds the records."""
     return Path(os.environ.get("QRARE_HOME") or Path.home() / ".qrare").expanduser() / "jobs"
 
 
@@ -148,7 +151,7 @@ def _path(job_id: str) -> Path:
 
 @contextlib.contextmanager
 def locked(name: str, seconds: float) -> Iterator[None]:
-    """A lock among processes, which the system frees when its holder dies."""
+    """Hold a lock among processes, waiting up to ``seconds`` for it. The system frees it if its holder dies."""
     with contextlib.ExitStack() as held:
         try:
             (folder() / "locks").mkdir(parents=True, exist_ok=True)
@@ -165,6 +168,7 @@ def locked(name: str, seconds: float) -> Iterator[None]:
 
 
 def read(job_id: str) -> Record:
+    """Read a job's record, and check that it can be used."""
     if not isinstance(job_id, str) or not re.fullmatch(r"[\w-]{1,64}", job_id) or not _path(job_id).exists():
         near = suggestion(job_id, [path.stem for path in folder().glob("*.json")])
         raise InputError(f"There is no job {shown(job_id)} in {folder()}.{near} `qrare jobs` lists them.")
@@ -186,7 +190,7 @@ def read(job_id: str) -> Record:
 
 
 def read_all(pattern: str = "*") -> list[Record]:
-    """Oldest first. A record that cannot be read gives a warning, and hides no other."""
+    """Read every record, oldest first. One that cannot be read gives a warning, and hides no other."""
     found = []
     for path in sorted(folder().glob(f"{pattern}.json")):
         try:

@@ -29,7 +29,10 @@ _RATE_LIMIT_TRIES = 6
 
 
 def submit(request: Request, executor: Executor, waiting: bool = False) -> Tracker:
-    """``waiting`` says that the user will not see the job, so it counts as cut short until it is fetched."""
+    """Check a request, record it and send it, unless it repeats an earlier one. Return its tracker.
+
+    ``waiting`` says that the user will not see the job, so it counts as cut short until it is fetched.
+    """
     began, options = time.time(), executor.options
     inspection = preflight.inspect(request, executor, sending=True)
     preflight.require(inspection.report, request.force)
@@ -60,10 +63,12 @@ def submit(request: Request, executor: Executor, waiting: bool = False) -> Track
 
 
 def _process() -> str:
+    """Return a name for this process that differs from that of any other, forks included."""
     return f"{_INTERPRETER}-{os.getpid()}"
 
 
 def _fingerprint(request: Request, executor: Executor) -> str:
+    """Hash what is asked for, so that a repeated request can be recognised."""
     chosen = executor.options
     asked = [
         executor.name,
@@ -98,7 +103,7 @@ def _new_record(request: Request, executor: Executor, fingerprint: str, split: l
 
 
 def _earlier(fingerprint: str, began: float, service: Service, keyed: bool) -> Tracker | None:
-    """The job that this request repeats.
+    """Return the job that this request repeats, if there is one.
 
     It is one that was cut short, one with the same key, or one that another process sent meanwhile
     or that is still waiting. Two calls in one process are taken to want two jobs.
@@ -126,6 +131,7 @@ def _earlier(fingerprint: str, began: float, service: Service, keyed: bool) -> T
 
 
 def _send(job: Tracker, backend: Any, circuit: QuantumCircuit) -> None:
+    """Send each part of a job that IBM does not have yet."""
     record, service, batch = job.record, job.service, None
     try:
         for part in record.parts:
@@ -148,6 +154,7 @@ def _send(job: Tracker, backend: Any, circuit: QuantumCircuit) -> None:
 
 
 def _send_part(job: Tracker, part: ProviderJob, mode: Any, circuit: QuantumCircuit) -> None:
+    """Send one part. After a failure, search by its tag before sending again, since IBM may have it."""
     record = job.record
     for attempt in range(_RATE_LIMIT_TRIES):
         part.status = UNCONFIRMED
@@ -168,7 +175,9 @@ def _send_part(job: Tracker, part: ProviderJob, mode: Any, circuit: QuantumCircu
                 part.status, part.reason = ERROR, str(error)
                 raise BackendError(str(error)) from None
             raise
-        job.handles[part.tag], part.provider_id, part.status = handle, handle.job_id(), "QUEUED"
+        job.handles[part.tag] = handle
+        part.provider_id = handle.job_id()
+        part.status = "QUEUED"
         record.save()
         try:
             job.reconcile(part)

@@ -17,8 +17,10 @@ from qrare.backends.options import Options
 from qrare.backends.results.counts import read_sampler_result
 from qrare.errors import BackendError, JobTimeoutError, QrareWarning
 
+# Among copies of one job, the one whose status comes first here is kept.
 _PREFERRED = (DONE, "RUNNING", "QUEUED", "INITIALIZING", ERROR, CANCELLED)
-_LONGEST_OUTAGE = 3600.0
+_LONGEST_OUTAGE = 3600.0  # seconds without an answer, after which waiting is given up
+_PERMANENT_FAILURES = (400, 403, 404)  # HTTP statuses that waiting will not mend
 
 
 class Tracker:
@@ -59,21 +61,25 @@ class Tracker:
     def wait(self, timeout: float | None) -> None:
         """Poll until every result is fetched and saved, or the time runs out."""
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
-        reached, usual = time.monotonic(), self.service.patience
+        reached = time.monotonic()  # when IBM last answered
+        usual = self.service.time_limit
 
-        def patience() -> float:
+        def time_limit() -> float:
             return min(usual(), max(deadline - time.monotonic(), 0.01)) if timeout else usual()
 
-        self.service.patience = patience
+        self.service.time_limit = time_limit
         try:
             with step(f"Waiting for {self.id} on {self.record.backend}"):
                 while True:
                     try:
-                        if self._fetch(patience()):
+                        if self._fetch(time_limit()):
                             break
                         reached, state = time.monotonic(), f"It is {self.record.status}."
                     except LinkError as error:
-                        if error.status in (400, 403, 404) or time.monotonic() - reached > _LONGEST_OUTAGE:
+                        if (
+                            error.status in _PERMANENT_FAILURES
+                            or time.monotonic() - reached > _LONGEST_OUTAGE
+                        ):
                             raise BackendError(
                                 f"{error} The job is kept: `qrare fetch {self.id}` tries again."
                             ) from None
@@ -90,12 +96,12 @@ class Tracker:
             )
             raise
         finally:
-            self.service.patience = usual
+            self.service.time_limit = usual
         self._report_missing()
 
-    def _fetch(self, patience: float) -> bool:
+    def _fetch(self, time_limit: float) -> bool:
         """Keep every result that is ready, and say whether there is nothing left to wait for."""
-        with self._updating(patience) as parts:
+        with self._updating(time_limit) as parts:
             for part in parts:
                 self._refresh(part)
                 if part.status == DONE:
@@ -105,6 +111,7 @@ class Tracker:
         return all(part.closed or part.status in (UNSENT, UNCONFIRMED) for part in self.record.parts)
 
     def _report_missing(self) -> None:
+        """Raise if no part has a result, and warn if only some have."""
         missing = [part for part in self.record.parts if part.counts is None]
         if not missing:
             return
@@ -121,12 +128,12 @@ class Tracker:
         warnings.warn(message, QrareWarning, stacklevel=4)
 
     @contextlib.contextmanager
-    def _updating(self, patience: float) -> Iterator[list[ProviderJob]]:
-        """The open parts, read again under the lock and saved afterwards. A closed job needs no lock."""
+    def _updating(self, time_limit: float) -> Iterator[list[ProviderJob]]:
+        """Yield the open parts, read again under the lock and saved afterwards. A closed job needs no lock."""
         if all(part.closed for part in self.record.parts):
             yield []
             return
-        with records.locked(self.record.request, patience):
+        with records.locked(self.record.request, time_limit):
             self.record = records.read(self.id)
             before = repr((self.record.parts, self.record.settled))
             try:
@@ -160,4 +167,6 @@ class Tracker:
                 service.cancel(handle)
         if states[kept] == ERROR:
             part.reason = service.scrubbed(service.call("reading the error", found[kept].error_message))
-        self.handles[part.tag], part.provider_id, part.status = found[kept], kept, states[kept]
+        self.handles[part.tag] = found[kept]
+        part.provider_id = kept
+        part.status = states[kept]

@@ -226,7 +226,7 @@ def test_a_drowned_circuit_is_refused_with_a_degree_that_survives(ibm):
 
     degree = planned(300).check("ibm_fez").largest_degree
     assert planned(degree).check("ibm_fez").ok
-    assert not planned(degree + 4).check("ibm_fez").ok
+    assert not planned(degree + 2).check("ibm_fez").ok
     with pytest.raises(LimitError, match=f"largest degree that would survive is {degree}"):
         planned(300).submit("ibm_fez")
     assert not ibm.jobs
