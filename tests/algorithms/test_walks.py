@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
 import qrare
+from qrare._facade import inner_of
 from qrare.algorithms import walks
 from qrare.algorithms.walks import sequence
 from qrare.errors import InputError, LimitError
@@ -108,13 +109,14 @@ def test_random_reversible_chains_with_padding(seed):
     chance, infidelity = heralded(state, weights.sum(axis=1) / weights.sum())
     assert chance >= 0.99
     assert infidelity <= 1e-3
+    assert (state.success, state.infidelity) == pytest.approx((chance, infidelity), abs=1e-9)
 
 
 def test_a_preparation_compiles_and_runs_with_labels():
     state = walks.prepare_stationary(qrare.MarkovChain(birth_death(3), "abc"))
     assert (
         tvd(accepted(state, measured_law(state.compile("fake_marrakesh")))[1], dict(zip("abc", law(3))))
-        < 0.02
+        < 1e-3
     )
     assert_drawn_from(state.run(seed=1).counts, dict(zip("abc", law(3))))
 
@@ -145,7 +147,7 @@ def test_a_chain_may_depend_on_earlier_samples():
     results = walks.sample_sequence(
         [ANNEALED[0], lambda so_far: ANNEALED[len(so_far[0].samples) - 2]], seed=1
     )
-    assert results[1].program._chain is ANNEALED[1]
+    assert inner_of(results[1].program).walk.table.chain is ANNEALED[1]
 
 
 def test_the_combined_strategy():
@@ -157,9 +159,11 @@ def test_the_combined_strategy():
 @pytest.mark.parametrize("prepared", [False, True])
 def test_marked_sets(prepared):
     state = walks.prepare_stationary(birth_death(8), min_overlap=0.5) if prepared else birth_death(8)
-    chance, infidelity = heralded(walks.prepare_marked(state, [3, 5]), np.array([0, 0, 0, 0.8, 0, 0.2]))
-    assert chance >= 0.985
-    assert infidelity <= 1e-3
+    marked = walks.prepare_marked(state, [3, 5])
+    chance, infidelity = heralded(marked, np.array([0, 0, 0, 0.8, 0, 0.2]))
+    assert chance >= 0.99
+    assert marked.success == pytest.approx(chance, abs=1e-3)
+    assert infidelity <= 1e-5
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,9 @@
-"""Stationary states by Szegedy walks (Orsucci, Briegel and Dunjko, arXiv:1503.01334). A query is one walk call."""
+"""Prepare the stationary state of a Markov chain by its Szegedy walk.
+
+The stationary state is ``|pi> = sum_x sqrt(pi(x)) |x>``, where ``pi`` is the chain's stationary
+distribution. In this package a query is one call of the walk. The algorithms follow Orsucci, Briegel
+and Dunjko (arXiv:1503.01334).
+"""
 
 from qrare.algorithms.walks.metropolis import metropolis_chain
 from qrare.algorithms.walks.preparation import prepare_marked, prepare_stationary, step_stationary

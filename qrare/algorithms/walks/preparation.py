@@ -1,55 +1,51 @@
-"""Heralded stationary states: from a start, from a neighbouring chain's state, and restricted to a marked set."""
+"""Prepare a stationary state by post-selection, move it to a neighbouring chain, or restrict it to some states."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from qrare import _checks
+from qrare._facade import inner_of
 from qrare.algorithms.running import check_calls
-from qrare.algorithms.walks.walk import Filtering, Walk, WalkProgram, as_walk
+from qrare.algorithms.walks.detectors import ChebyshevFilter, pass_probabilities
+from qrare.algorithms.walks.szegedy import WalkOperator
+from qrare.algorithms.walks.walk import WalkCircuit, WalkProgram, as_operator
 from qrare.circuits import ProjectedUnitary
 from qrare.circuits.multiplexer import keep_amplitudes
 from qrare.circuits.projected import preparation
-from qrare.circuits.registers import add_qubits, empty_like
+from qrare.circuits.registers import add_qubits
 from qrare.circuits.sequences import amplify, amplify_from
 from qrare.errors import InputError
 from qrare.qsp.amplification import Amplification
 
+_OVERLAP_ROUNDING = 1e-12
+
 
 class StationaryState(WalkProgram):
-    """A program whose accepted shots are draws from a stationary law. ``qrare.plan`` takes it as a source.
+    """A program whose accepted shots follow a stationary distribution. ``qrare.plan`` takes it as a source.
 
     Attributes:
-        degree: Walk calls in one filter.
-        length: Calls of that filter, by fixed-point amplification.
-        infidelity: Of the heralded state, predicted. It exceeds what was asked if ``min_overlap`` was
-            false. After a step or a marking it is ``None``, and ``success`` is that of ideal reflections.
+        degree: The walk calls in one filter.
+        length: The number of calls in the fixed-point amplification around that filter.
+        infidelity: The predicted ``1 - |<pi|state>|^2`` of the accepted state. It exceeds what was asked
+            for if ``min_overlap`` was too high. After ``step_stationary`` or ``prepare_marked`` it is
+            ``None``, and ``success`` assumes that the reflections are exact.
     """
 
-    _title, _shown = "Stationary state", ("degree", "length", "success", "infidelity")
+    _title = "Stationary state"
+    _printed = ("degree", "length", "success", "infidelity")
 
-    def __init__(
-        self,
-        circuit: QuantumCircuit,
-        found: Filtering,
-        length: int,
-        chance: float,
-        infidelity: float | None = None,
-    ) -> None:
-        super().__init__(circuit, found.walk._chain, chance)
-        self.degree, self.length, self.infidelity, self._walk = found.degree, length, infidelity, found.walk
-
-
-def _amplification(name: str, floor: float, infidelity: float, success: float) -> Amplification:
-    _checks.number("infidelity", infidelity, 0, 1)
-    return Amplification.fixed_point(
-        _checks.number(name, floor, 0, 1, "(]"), _checks.number("success", success, 0, 1)
-    )
+    def __init__(self, inner: WalkCircuit, degree: int, length: int, infidelity: float | None = None) -> None:
+        super().__init__(inner)
+        self.degree = degree
+        self.length = length
+        self.infidelity = infidelity
 
 
 def prepare_stationary(
@@ -60,58 +56,51 @@ def prepare_stationary(
     infidelity: float = 1e-3,
     success: float = 0.99,
 ) -> StationaryState:
-    """Filter a start state down to the stationary state, and amplify the herald.
+    """Prepare the stationary state ``|pi> = sum_x sqrt(pi(x)) |x>`` of a chain.
+
+    A filter removes all other eigenvectors from a start state, and fixed-point amplification raises
+    the probability that post-selection succeeds. The state register comes first, and then the coin.
 
     Args:
-        walk: What ``szegedy_walk`` gives, or a chain.
-        start: ``"uniform"``, a state such as a sample of the law, or a list of states.
-        min_overlap: A guess at a floor on the start's squared overlap with the stationary state. The
-            default is ``1 / N`` from uniform, which always holds, and otherwise the true overlap.
-        infidelity: Allowed to the heralded state, if that floor holds.
-        success: The least chance of the herald, likewise.
+        walk: The result of ``szegedy_walk``, or a chain or its matrix.
+        start: ``"uniform"``, one state of the chain (a sample of ``pi`` is a good one), or a list of
+            states for their uniform superposition.
+        min_overlap: A lower bound on ``|<pi|start>|^2``, which may be a guess. From the uniform state of
+            N states the default is ``1 / N``, which always holds. Otherwise it is the true value.
+        infidelity: The largest ``1 - |<pi|state>|^2`` of the accepted state, if ``min_overlap`` holds.
+        success: The least probability that a shot is accepted, if ``min_overlap`` holds.
+
+    Returns:
+        A program whose accepted shots are states drawn from ``pi``.
+
+    Raises:
+        InputError: An argument is wrong, or the chain has no walk.
+        LimitError: One shot would take too many walk calls.
+
+    Example:
+        >>> from qrare.algorithms.walks import prepare_stationary
+        >>> weather = qrare.MarkovChain([[0.9, 0.1], [0.3, 0.7]], states=["dry", "wet"])
+        >>> samples = prepare_stationary(weather).run(shots=4000, seed=1)
+        >>> abs(samples.counts["dry"] / samples.accepted - 0.75) < 0.03
+        True
     """
-    walk = as_walk(walk)
-    amplitudes, root = walk._start(start), np.sqrt(walk.stationary)
-    if min_overlap is None:
-        min_overlap = 1 / len(root) if amplitudes.all() else min(1.0, float(amplitudes @ root) ** 2)
-    amplification = _amplification("min_overlap", min_overlap, infidelity, success)
-    found = walk._filter(math.sqrt(min_overlap * infidelity))
-    check_calls(amplification.calls * found.degree, "walk calls")
-    state = preparation(walk._loaded(amplitudes).compose(found.circuit()), walk._state, walk._coin)
-    passed = walk._passed(found.responses(), amplitudes)
-    chance, missed = amplification.success(float(passed.sum())), float(passed[:-1].sum() / passed.sum())
-    return StationaryState(
-        amplify(state, amplification).circuit(), found, amplification.calls, chance, missed
-    )
+    operator = as_operator(walk)
+    amplitudes = operator.start_amplitudes(start)
+    if min_overlap is None and amplitudes.all():
+        min_overlap = 1 / len(amplitudes)
+    elif min_overlap is None:
+        min_overlap = min(1.0, float(amplitudes @ operator.table.stationary_amplitudes) ** 2)
+    _checks.number("infidelity", infidelity, 0, 1)
+    amplification = _fixed_point("min_overlap", min_overlap, success)
+    walk_filter = ChebyshevFilter.cheapest(operator, math.sqrt(min_overlap * infidelity))
+    check_calls(amplification.calls * walk_filter.calls, "walk calls")
 
-
-def _held(state: Any) -> tuple[Walk, StationaryState | None]:
-    return (state._walk, state) if isinstance(state, StationaryState) else (as_walk(state), None)
-
-
-def _following(walk: Walk, state: StationaryState | None, rest: QuantumCircuit) -> QuantumCircuit:
-    """A herald is kept until the end, so what follows gets a fresh coin."""
-    if state is None:
-        return rest.compose(walk._loaded(np.sqrt(walk.stationary)), range(walk.num_qubits), front=True)
-    circuit = state.circuit(measure=False)
-    return circuit.compose(
-        rest, walk._state + add_qubits(circuit, "coin", rest.num_qubits - len(walk._state))
-    )
-
-
-def overlap(before: Walk, after: Walk, floor: float | None, where: str = "") -> float:
-    """The floor to use for a step: the given one if it holds, or else the true squared overlap."""
-    if before._chain.states != after._chain.states:
-        sizes = f"{len(before.stationary)} and {len(after.stationary)}"
-        raise InputError(
-            f"The chains{where} must have the same states in the same order; their sizes are {sizes}."
-        )
-    true = min(1.0, float(np.sqrt(before.stationary * after.stationary).sum()) ** 2)
-    if floor is not None and _checks.number("min_overlap", floor, 0, 1, "(]") > true + 1e-12:
-        raise InputError(
-            f"The stationary states{where} overlap by {true:.6g}, under min_overlap = {floor:g}."
-        )
-    return floor or true
+    filtered = operator.state_preparation(amplitudes).compose(walk_filter.circuit())
+    amplified = amplify(preparation(filtered, operator.state_qubits, operator.coin_qubits), amplification)
+    passed = pass_probabilities(walk_filter, amplitudes)
+    inner = WalkCircuit(amplified.circuit(), operator, amplification.success(float(passed.sum())))
+    true_infidelity = float(passed[:-1].sum() / passed.sum())
+    return StationaryState(inner, walk_filter.calls, amplification.calls, true_infidelity)
 
 
 def step_stationary(
@@ -122,25 +111,51 @@ def step_stationary(
     infidelity: float = 1e-3,
     success: float = 0.99,
 ) -> StationaryState:
-    """Turn one chain's stationary state into a neighbouring chain's, using one copy of it.
+    """Turn one copy of a chain's stationary state into the stationary state of a similar chain.
+
+    This is fixed-point amplification with reflections about the two stationary states.
 
     Args:
-        state: A prepared stationary state. A walk or a chain stands for its exact state, loaded from a table.
-        walk: The next chain.
-        min_overlap: A floor on the squared overlap of the two states. By default it is computed.
-        infidelity: Allowed to the step.
-        success: The least chance of the step's herald.
+        state: A prepared stationary state. A walk or a chain stands for its exact stationary state,
+            which is then loaded from a table.
+        walk: The next chain, or its walk. It must have the same states in the same order.
+        min_overlap: A lower bound on the squared overlap of the two stationary states. By default the
+            overlap is computed.
+        infidelity: The largest ``1 - |<pi|state>|^2`` of the accepted state, given an exact input.
+        success: The least probability that this step's post-selection succeeds.
+
+    Returns:
+        A program that prepares ``state`` and then takes the step.
+
+    Raises:
+        InputError: The chains have different states, or their overlap is under ``min_overlap``.
+        LimitError: One shot would take too many walk calls.
+
+    Example:
+        >>> from qrare.algorithms.walks import metropolis_chain, prepare_stationary, step_stationary
+        >>> warm, cold = (metropolis_chain([0, 1], beta) for beta in (0.5, 1.0))
+        >>> step_stationary(prepare_stationary(warm), cold).success > 0.98
+        True
     """
-    (before, held), after = _held(state), as_walk(walk)
-    amplification = _amplification("min_overlap", overlap(before, after, min_overlap), infidelity, success)
+    given = _InputState.of(state)
+    before, after = given.walk, as_operator(walk)
+    floor = overlap_floor(before, after, min_overlap)
+    _checks.number("infidelity", infidelity, 0, 1)
+    amplification = _fixed_point("min_overlap", floor, success)
+    leak = _leak_per_reflection(infidelity, amplification)
+    old_filter = ChebyshevFilter.cheapest(before, leak)
+    new_filter = ChebyshevFilter.cheapest(after, leak)
     length = amplification.calls
-    old, new = (each._filter(math.sqrt(infidelity) / (2 * length)) for each in (before, after))
-    check_calls(length * new.degree + (length - 1) * old.degree, "walk calls")
-    circuit = new.circuit()
-    block = ProjectedUnitary(old.circuit().inverse().compose(circuit), inputs=after._coin, herald=after._coin)
+    check_calls(length * new_filter.calls + (length - 1) * old_filter.calls, "walk calls")
+
+    # The input already is the old stationary state, so the block's first call needs the new filter only.
+    circuit = new_filter.circuit()
+    old_to_new = old_filter.circuit().inverse().compose(circuit)
+    block = ProjectedUnitary(old_to_new, inputs=after.coin_qubits, herald=after.coin_qubits)
     amplify_from(circuit, block, amplification)
-    chance = amplification.success(float(new.walk._passed(new.responses(), np.sqrt(before.stationary)).sum()))
-    return StationaryState(_following(before, held, circuit), new, length, chance * _chance(held))
+    passed = float(pass_probabilities(new_filter, before.table.stationary_amplitudes).sum())
+    inner = WalkCircuit(given.followed_by(circuit), after, amplification.success(passed) * given.success)
+    return StationaryState(inner, new_filter.calls, length)
 
 
 def prepare_marked(
@@ -151,27 +166,112 @@ def prepare_marked(
     infidelity: float = 1e-3,
     success: float = 0.99,
 ) -> StationaryState:
-    """Restrict a stationary state to some states, using one copy of it.
+    """Restrict one copy of a stationary state to some of the chain's states.
 
     Args:
-        state: As for ``step_stationary``; so are ``infidelity`` and ``success``.
+        state: A prepared stationary state. A walk or a chain stands for its exact stationary state,
+            which is then loaded from a table.
         marked: The states to keep.
-        min_mass: A floor on their stationary mass. By default it is computed.
+        min_mass: A lower bound on their total stationary probability. By default that is computed.
+        infidelity: The largest ``1 - |<wanted|state>|^2`` of the accepted state, given an exact input.
+        success: The least probability that this step's post-selection succeeds.
+
+    Returns:
+        A program whose accepted shots are the marked states, in their stationary proportions.
+
+    Raises:
+        InputError: An argument is wrong, such as a marked state that the chain does not have.
+        LimitError: One shot would take too many walk calls.
+
+    Example:
+        >>> from qrare.algorithms.walks import prepare_marked
+        >>> list(prepare_marked([[0.9, 0.1], [0.3, 0.7]], [1]).run(seed=1).counts)
+        [1]
     """
-    walk, held = _held(state)
-    kept = (walk._start(list(marked) if isinstance(marked, Iterable) else marked) > 0).astype(float)
-    mass = min(1.0, float(walk.stationary @ kept))
-    amplification = _amplification("min_mass", mass if min_mass is None else min_mass, infidelity, success)
-    found = walk._filter(math.sqrt(infidelity) / (2 * amplification.calls))
-    check_calls((amplification.calls - 1) * found.degree, "walk calls")
-    circuit = empty_like(walk._toss)
+    given = _InputState.of(state)
+    walk = given.walk
+    named = list(marked) if isinstance(marked, Iterable) else marked
+    is_marked = (walk.start_amplitudes(named) > 0).astype(float)
+    mass = min(1.0, float(walk.table.stationary @ is_marked))
+    _checks.number("infidelity", infidelity, 0, 1)
+    amplification = _fixed_point("min_mass", mass if min_mass is None else min_mass, success)
+    walk_filter = ChebyshevFilter.cheapest(walk, _leak_per_reflection(infidelity, amplification))
+    check_calls((amplification.calls - 1) * walk_filter.calls, "walk calls")
+
+    # The input already is the stationary state, so the block's first call needs the marking only.
+    circuit = walk.empty_circuit()
     [flag] = add_qubits(circuit, "flag", 1)
-    keep_amplitudes(circuit, kept, flag, walk._state)
-    marking = circuit.compose(found.circuit().inverse(), range(flag), front=True)
-    amplify_from(circuit, ProjectedUnitary(marking, inputs=walk._coin, herald=[flag]), amplification)
-    chance = amplification.success(mass) * _chance(held)
-    return StationaryState(_following(walk, held, circuit), found, amplification.calls, chance)
+    keep_amplitudes(circuit, is_marked, flag, walk.state_qubits)
+    marking = circuit.compose(walk_filter.circuit().inverse(), range(walk.num_qubits), front=True)
+    amplify_from(circuit, ProjectedUnitary(marking, inputs=walk.coin_qubits, herald=[flag]), amplification)
+    inner = WalkCircuit(given.followed_by(circuit), walk, amplification.success(mass) * given.success)
+    return StationaryState(inner, walk_filter.calls, amplification.calls)
 
 
-def _chance(state: StationaryState | None) -> float:
-    return 1.0 if state is None or state.success is None else state.success
+def overlap_floor(before: WalkOperator, after: WalkOperator, floor: float | None, where: str = "") -> float:
+    """Return a lower bound on the squared overlap of two stationary states.
+
+    That is the user's ``floor``, once it is checked, or else the true value. ``where`` names the pair
+    in a message, as in ``" of step 2"``.
+    """
+    if before.states != after.states:
+        sizes = f"{len(before.states)} and {len(after.states)}"
+        raise InputError(
+            f"The chains{where} must have the same states in the same order; their sizes are {sizes}."
+        )
+    overlap = min(1.0, float(np.sqrt(before.table.stationary * after.table.stationary).sum()) ** 2)
+    if floor is None:
+        return overlap
+    if _checks.number("min_overlap", floor, 0, 1, "(]") > overlap + _OVERLAP_ROUNDING:
+        raise InputError(
+            f"The stationary states{where} overlap by {overlap:.6g}, under min_overlap = {floor:g}."
+        )
+    return floor
+
+
+@dataclass(frozen=True)
+class _InputState:
+    """The one copy of a stationary state that a step starts from.
+
+    Attributes:
+        prepared: The circuit that prepares it, or ``None`` to load it exactly from the chain's table.
+    """
+
+    walk: WalkOperator
+    prepared: WalkCircuit | None
+
+    @classmethod
+    def of(cls, state: Any) -> _InputState:
+        if isinstance(state, StationaryState):
+            prepared = inner_of(state)
+            return cls(prepared.walk, prepared)
+        return cls(as_operator(state), None)
+
+    @property
+    def success(self) -> float:
+        """The probability that its own post-selection succeeds."""
+        if self.prepared is None or self.prepared.success is None:
+            return 1.0
+        return self.prepared.success
+
+    def followed_by(self, step: QuantumCircuit) -> QuantumCircuit:
+        """Return a circuit that prepares the state, and then applies a step to it."""
+        walk = self.walk
+        if self.prepared is None:
+            exact = walk.state_preparation(walk.table.stationary_amplitudes)
+            return step.compose(exact, range(walk.num_qubits), front=True)
+        # Heralds are only measured at the end, so the step needs a coin register of its own.
+        circuit = self.prepared.circuit.copy()
+        ancillas = add_qubits(circuit, "coin", step.num_qubits - len(walk.state_qubits))
+        return circuit.compose(step, walk.state_qubits + ancillas)
+
+
+def _fixed_point(floor_name: str, floor: float, success: float) -> Amplification:
+    """Check the user's lower bound and success probability, and return the amplification for them."""
+    floor = _checks.number(floor_name, floor, 0, 1, "(]")
+    return Amplification.fixed_point(floor, _checks.number("success", success, 0, 1))
+
+
+def _leak_per_reflection(infidelity: float, amplification: Amplification) -> float:
+    """Share the allowed error among the reflections. Each is off by at most twice its filter's leak."""
+    return math.sqrt(infidelity) / (2 * amplification.calls)

@@ -1,132 +1,80 @@
-"""Reflect about the stationary state, and measure it: by the filter, or by the paper's phase detection."""
+"""Reflect about the stationary state, and measure whether a state is the stationary one."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from qiskit import QuantumCircuit
-
 from qrare import _checks
-from qrare._checks import Floats
-from qrare._facade import inner_of
 from qrare.algorithms.running import check_calls
-from qrare.algorithms.walks.walk import Filtering, Walk, WalkProgram, as_walk
-from qrare.circuits.gate import Part
-from qrare.circuits.phase_estimation import controlled_powers
+from qrare.algorithms.walks.detectors import ChebyshevFilter, Detector, PhaseDetection, pass_probabilities
+from qrare.algorithms.walks.szegedy import WalkOperator
+from qrare.algorithms.walks.walk import WalkCircuit, WalkProgram, as_operator
 from qrare.circuits.projector import flag_unless_zeros, phase_on_zeros
-from qrare.circuits.registers import add_qubits, empty_like
-
-
-@dataclass(frozen=True)
-class _Detection:
-    """``rounds`` registers of ``bits`` qubits, which all stay zero only if the walk's phase is zero."""
-
-    walk: Walk
-    bits: int
-    rounds: int
-    leak: float
-
-    @classmethod
-    def cheapest(cls, walk: Walk, leak: float) -> _Detection:
-        options = []
-        first = max(1, math.floor(math.log2(math.pi / walk.phase_gap)))
-        for bits in range(first, first + 6):
-            phases = np.linspace(walk.phase_gap, min(math.pi, walk.phase_gap + 2 * math.tau / 2**bits), 4001)
-            once = max(float(np.abs(_kernel(phases, bits)).max()), 1e-300)
-            rounds = max(1, math.ceil(math.log(leak) / math.log(once) - 1e-9))
-            options.append(cls(walk, bits, rounds, once**rounds))
-        return min(options, key=lambda option: option.degree)
-
-    @property
-    def degree(self) -> int:
-        return self.rounds * (2**self.bits - 1)
-
-    def circuit(self) -> QuantumCircuit:
-        walk = self.walk
-        once = empty_like(walk._toss)
-        [control] = add_qubits(once, "control", 1)
-        once.compose(walk._toss, range(control), inplace=True)
-        for pair in zip(walk._state, walk._coin):
-            once.cswap(control, *pair)
-        once.compose(walk._toss.inverse(), range(control), inplace=True)
-        once.z(control)
-        once.x(control)
-        phase_on_zeros(once, math.pi, [*walk._coin, control])
-        once.x(control)
-        circuit = empty_like(walk._toss)
-        for _ in range(self.rounds):
-            register = add_qubits(circuit, "phase", self.bits)
-            circuit.h(register)
-            circuit.append(Part(Part.QUERY, once), [*range(control), register[0]])
-            controlled_powers(circuit, walk._half, register[1:])  # an iterate is two steps
-            circuit.h(register)
-        return circuit
-
-    def responses(self) -> Floats:
-        return np.append(_kernel(np.arccos(self.walk._values[:-1]), self.bits) ** self.rounds, 1.0)
-
-
-def _kernel(phases: Floats, bits: int) -> Floats:
-    return np.sin(2**bits * phases / 2) / (2**bits * np.sin(phases / 2))
-
-
-def _detector(
-    walk: Walk, leak: float, method: str, uses: int
-) -> tuple[Filtering | _Detection, QuantumCircuit, list[int]]:
-    """It, its circuit, and the qubits that it leaves at zero for the stationary state alone."""
-    leak = _checks.number("leak", leak, 0, 1)
-    filtered = _checks.choice("method", method, ("filter", "phase_detection")) == "filter"
-    found = walk._filter(leak) if filtered else _Detection.cheapest(walk, leak)
-    check_calls(uses * found.degree, "walk calls")
-    circuit = found.circuit()
-    return found, circuit, walk._coin if filtered else list(range(walk.num_qubits, circuit.num_qubits))
+from qrare.circuits.registers import add_qubits
 
 
 class Reflection(WalkProgram):
-    """``I + (exp(i angle) - 1) |pi><pi|`` on the state qubits, when all others start at zero.
+    """Applies ``I + (exp(i angle) - 1) |pi><pi|`` to the state register, if all ancillas start at zero.
 
     Attributes:
-        leak: The most amplitude of any other eigenvector that is taken for the stationary state.
-        error_bound: Twice that, which bounds the error in norm.
+        leak: The largest amplitude with which another eigenvector is mistaken for the stationary state.
+        error_bound: A bound on the norm of the error in the output state, which is twice the leak.
     """
 
-    _title, _shown = "Reflection about the stationary state", ("leak", "error_bound")
-    leak: float
-    error_bound: float
+    _title = "Reflection about the stationary state"
+    _printed = ("leak", "error_bound")
+
+    def __init__(self, inner: WalkCircuit, leak: float) -> None:
+        super().__init__(inner)
+        self.leak = leak
+        self.error_bound = 2 * leak
 
 
 class Measurement(WalkProgram):
-    """A herald of zeros says that the state is the stationary one.
+    """Projects on the stationary state: a shot is accepted if the state was found to be that one.
 
     Attributes:
-        leak: As for a reflection.
+        leak: The largest amplitude with which another eigenvector is mistaken for the stationary state.
     """
 
-    _title, _shown = "Measurement of the stationary state", ("leak", "success")
-    leak: float
+    _title = "Measurement of the stationary state"
+    _printed = ("leak", "success")
+
+    def __init__(self, inner: WalkCircuit, leak: float) -> None:
+        super().__init__(inner)
+        self.leak = leak
 
 
 def stationary_reflection(
     walk: Any, *, angle: float = math.pi, leak: float = 0.01, method: str = "filter"
 ) -> Reflection:
-    """Put a phase on the stationary state.
+    """Multiply the stationary state by ``exp(i angle)``, and leave the states orthogonal to it alone.
 
     Args:
-        walk: What ``szegedy_walk`` gives, or a chain.
-        angle: The phase.
-        leak: Allowed to the other eigenvectors.
-        method: ``"filter"``, or the paper's ``"phase_detection"``, which takes more calls and qubits.
+        walk: The result of ``szegedy_walk``, or a chain or its matrix.
+        angle: The phase. The default, pi, gives a reflection.
+        leak: The largest amplitude with which another eigenvector may be mistaken for the stationary state.
+        method: ``"filter"`` uses a Chebyshev filter. ``"phase_detection"`` is the paper's method, which
+            takes more walk calls and more qubits.
+
+    Returns:
+        A program whose circuit has the state register first. Its other qubits must start at zero.
+
+    Raises:
+        InputError: An argument is wrong, or the chain has no walk.
+        LimitError: One shot would take too many walk calls.
+
+    Example:
+        >>> from qrare.algorithms.walks import stationary_reflection
+        >>> stationary_reflection([[0.9, 0.1], [0.3, 0.7]], leak=0.01).error_bound <= 0.02
+        True
     """
-    walk = as_walk(walk)
-    found, detect, zeros = _detector(walk, leak, method, 2)
-    circuit = detect.copy()
-    phase_on_zeros(circuit, _checks.number("angle", angle), zeros)
-    result = Reflection(circuit.compose(detect.inverse()), walk._chain)
-    result.leak, result.error_bound = found.leak, 2 * found.leak
-    return result
+    detector = _detector(as_operator(walk), leak, method, uses=2)
+    detection = detector.circuit()
+    circuit = detection.copy()
+    phase_on_zeros(circuit, _checks.number("angle", angle), detector.ancillas)
+    return Reflection(WalkCircuit(circuit.compose(detection.inverse()), detector.walk), detector.leak)
 
 
 def measure_stationary(
@@ -137,27 +85,56 @@ def measure_stationary(
     method: str = "filter",
     keep_rejected: bool = False,
 ) -> Measurement:
-    """Ask whether a state is the stationary one.
+    """Measure whether a state is the stationary state.
+
+    A shot is accepted with probability close to ``|<pi|start>|^2``, and then holds the stationary state.
 
     Args:
-        walk: As for ``stationary_reflection``; so are ``leak`` and ``method``.
-        start: The state to measure: ``"uniform"``, a state, or a list of states for their uniform state.
-            ``None`` prepares nothing, so that the circuit can follow one of your own.
-        keep_rejected: Write the answer on one more qubit, the herald, and undo the rest. A rejected
-            state then survives. It takes twice the calls.
+        walk: The result of ``szegedy_walk``, or a chain or its matrix.
+        start: The state to measure: ``"uniform"``, one state of the chain, or a list of states for their
+            uniform superposition. ``None`` prepares nothing, so that the circuit can follow one of your own.
+        leak: The largest amplitude with which another eigenvector may be mistaken for the stationary state.
+        method: ``"filter"`` or ``"phase_detection"``, as for ``stationary_reflection``.
+        keep_rejected: Copy the answer to one more qubit, which is then the only herald, and uncompute the
+            other ancillas. A rejected state then survives for further use. This takes twice the walk calls.
+
+    Returns:
+        A program whose ``success`` is the predicted probability of the answer yes, if ``start`` is given.
+
+    Raises:
+        InputError: An argument is wrong, or the chain has no walk.
+        LimitError: One shot would take too many walk calls.
+
+    Example:
+        >>> from qrare.algorithms.walks import measure_stationary
+        >>> round(measure_stationary([[0.9, 0.1], [0.3, 0.7]], start=0).success, 3)
+        0.75
     """
-    walk = as_walk(walk)
-    found, detect, zeros = _detector(walk, leak, method, 1 + _checks.flag("keep_rejected", keep_rejected))
-    circuit, chance = detect.copy(), None
+    operator = as_operator(walk)
+    uses = 2 if _checks.flag("keep_rejected", keep_rejected) else 1
+    detector = _detector(operator, leak, method, uses)
+    detection = detector.circuit()
+    circuit, herald = detection.copy(), detector.ancillas
     if keep_rejected:
-        [flag] = add_qubits(circuit, "flag", 1)
-        flag_unless_zeros(circuit, zeros, flag)
-        circuit.compose(detect.inverse(), range(flag), inplace=True)
-        zeros = [flag]
+        herald = add_qubits(circuit, "flag", 1)
+        flag_unless_zeros(circuit, detector.ancillas, herald[0])
+        circuit.compose(detection.inverse(), range(detection.num_qubits), inplace=True)
+    success = None
     if start is not None:
-        amplitudes = walk._start(start)
-        circuit.compose(walk._loaded(amplitudes), range(walk.num_qubits), front=True, inplace=True)
-        chance = float(walk._passed(found.responses(), amplitudes).sum())
-    result = Measurement(circuit, walk._chain, chance)
-    inner_of(result).herald, result.leak = tuple(zeros), found.leak
-    return result
+        amplitudes = operator.start_amplitudes(start)
+        preparation = operator.state_preparation(amplitudes)
+        circuit.compose(preparation, range(operator.num_qubits), front=True, inplace=True)
+        success = float(pass_probabilities(detector, amplitudes).sum())
+    return Measurement(WalkCircuit(circuit, operator, success, herald), detector.leak)
+
+
+def _detector(walk: WalkOperator, leak: float, method: str, uses: int) -> Detector:
+    """Check the options and design the detector, for a circuit that will use it this many times."""
+    leak = _checks.number("leak", leak, 0, 1)
+    detector: Detector
+    if _checks.choice("method", method, ("filter", "phase_detection")) == "filter":
+        detector = ChebyshevFilter.cheapest(walk, leak)
+    else:
+        detector = PhaseDetection.cheapest(walk, leak)
+    check_calls(uses * detector.calls, "walk calls")
+    return detector

@@ -1,4 +1,4 @@
-"""Draw from stationary laws whose overlaps are not known: the combined strategy, and a slowly changing sequence."""
+"""Sample stationary distributions without knowing an overlap: of one chain, or of a slowly changing sequence."""
 
 from __future__ import annotations
 
@@ -6,31 +6,43 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from qrare import _checks
 from qrare._checks import Seed, shown
 from qrare._display import Printable, Table, View
 from qrare._facade import inner_of
 from qrare.algorithms.running import Runner
-from qrare.algorithms.walks.preparation import StationaryState, overlap, prepare_stationary, step_stationary
-from qrare.algorithms.walks.walk import Walk, as_walk
+from qrare.algorithms.walks.preparation import (
+    StationaryState,
+    overlap_floor,
+    prepare_stationary,
+    step_stationary,
+)
+from qrare.algorithms.walks.szegedy import WalkOperator
+from qrare.algorithms.walks.walk import as_operator
 from qrare.backends.program import Program
 from qrare.backends.resolve import AER, Backend
 from qrare.errors import MAX_TABLE, InputError
 
+_MOST_COPIES = 1000
+_SHOTS_PER_COPY = 2
+_EXPECTED_ACCEPTANCE = 0.9  # only sizes the first batch of shots; later ones use the measured rate
+
 
 @dataclass(frozen=True, repr=False)
 class Draws(Printable):
-    """Heralded shots for one chain.
+    """Samples of one chain's stationary distribution, from circuits that were run.
 
     Attributes:
-        samples: States drawn from its stationary law.
-        route: What gave them: ``"uniform"``, ``"sample"`` or ``"recovery"``.
-        attempts: Shots that were run.
-        queries: Walk calls, over all those shots.
-        recovered: Whether the slow, sure preparation was needed. The first chain of a sequence needs it.
-        program: The circuit of that route. It gives further samples or coherent copies.
+        samples: The states that were drawn.
+        route: The preparation that served best. ``"uniform"`` started from the uniform state, and
+            ``"sample"`` from an earlier sample, both with a guessed overlap. ``"recovery"`` is the slow
+            preparation that needs no guess.
+        attempts: The shots that were run, accepted or not.
+        queries: The walk calls of all those shots.
+        recovered: Whether the route is ``"recovery"``, as it always is for the first chain of a sequence.
+        program: The circuit of that route. Run it for further samples, or use it for coherent copies.
     """
 
     samples: list[Any]
@@ -42,66 +54,8 @@ class Draws(Printable):
 
     def _view(self) -> View:
         facts = self._named("route", "attempts", "queries", "recovered")
-        return View(
-            "Stationary samples", facts, [Table(("state", "count"), Counter(self.samples).most_common())]
-        )
-
-
-def _guesses(size: int, known: Sequence[Any]) -> Iterator[tuple[str, Any, float]]:
-    """Routes, starts and guessed overlaps. One of them is right, in about ``N^(1/4)`` filter calls."""
-    scale = 1
-    while scale <= 4 * size**0.25:
-        yield "uniform", "uniform", max(scale**-2, 1 / size)
-        yield from (("sample", [state], 1 / (4 * scale**2)) for state in known)
-        scale *= 2
-
-
-def _draw(
-    runner: Runner,
-    source: Walk | None,
-    walk: Walk,
-    known: Sequence[Any],
-    copies: int,
-    wanted: int,
-    step: Callable[[StationaryState], StationaryState],
-    accuracy: dict[str, float],
-) -> Draws:
-    """Make copies of the source's state and step each, until there are enough; or else recover."""
-    before, failures = runner.spent(), 0
-    codes: list[int] = []
-    best: tuple[float, str, StationaryState] | None = None
-    for route, start, guess in _guesses(len(walk.stationary), known) if source else ():
-        state = prepare_stationary(source, start=start, min_overlap=guess, **accuracy)
-        program, bits = step(state), len(state.outcome_qubits)
-        later = program.herald_qubits[len(state.herald_qubits) :]
-        # Reading the step's herald as part of the outcome tells its failures from the preparation's.
-        both = Program(
-            inner_of(program).circuit, outcome=program.outcome_qubits + later, herald=state.herald_qubits
-        )
-        copied = runner.draws(both, 2 * copies)
-        for code in copied:
-            failures = failures + 1 if code >> bits else 0
-        found = [code for code in copied if code < len(walk.stationary)]
-        codes += found
-        if found and (best is None or len(found) / program.queries > best[0]):
-            best = len(found) / program.queries, route, program
-        if len(codes) >= copies or failures >= 2 * copies:
-            break
-    if best is None or len(codes) < copies:
-        best = 0.0, "recovery", prepare_stationary(walk, **accuracy)
-    _, route, program = best
-    codes += runner.collect_below(len(walk.stationary), program, wanted - len(codes), 0.9)
-    calls, _, shots = (now - then for now, then in zip(runner.spent(), before))
-    return Draws(
-        [program.decode(code) for code in codes[:wanted]], route, shots, calls, route == "recovery", program
-    )
-
-
-def _counts(copies: int, samples: int | None) -> tuple[int, int]:
-    copies = _checks.integer("copies", copies, high=1000)
-    return copies, max(
-        copies, copies if samples is None else _checks.integer("samples", samples, high=MAX_TABLE)
-    )
+        counts = Table(("state", "count"), Counter(self.samples).most_common())
+        return View("Stationary samples", facts, [counts])
 
 
 def sample_stationary(
@@ -115,22 +69,40 @@ def sample_stationary(
     backend: Backend = AER,
     seed: Seed = None,
 ) -> Draws:
-    """The combined strategy: try ever longer preparations, from uniform and from earlier samples.
+    """Sample a chain's stationary distribution, without knowing a start state's overlap with it.
+
+    This is the paper's combined strategy. It runs ever longer preparations, from the uniform state
+    and from the known samples in turn, until enough shots are accepted.
 
     Args:
-        walk: What ``szegedy_walk`` gives, or a chain.
-        known: Samples of its stationary law.
-        copies: Heralds to wait for. Each guess gets twice as many shots.
-        samples: Draws wanted in all, if that is more.
-        infidelity: As for ``prepare_stationary``; so is ``success``.
+        walk: The result of ``szegedy_walk``, or a chain or its matrix.
+        known: Samples of the stationary distribution that you already have.
+        copies: The accepted shots to wait for. Each preparation is tried with twice as many shots.
+        samples: The number of samples to return, if more than ``copies`` are wanted.
+        infidelity: The largest ``1 - |<pi|state>|^2`` of an accepted state, if the guessed overlap holds.
+        success: The least probability that a shot is accepted, if the guessed overlap holds.
         backend: Where the circuits run.
         seed: Makes a simulation repeatable.
+
+    Returns:
+        The samples, the preparation that gave them, and their cost.
+
+    Raises:
+        InputError: An argument is wrong, or the chain has no walk.
+        BackendError: The backend failed, or almost no shot was accepted.
+
+    Example:
+        >>> from qrare.algorithms.walks import sample_stationary
+        >>> draws = sample_stationary([[0.9, 0.1], [0.3, 0.7]], samples=10, seed=1)
+        >>> len(draws.samples), draws.route
+        (10, 'uniform')
     """
-    walk, known = as_walk(walk), list(known)
+    operator, known = as_operator(walk), list(known)
     if known:
-        walk._start(known)
-    accuracy, runner = {"infidelity": infidelity, "success": success}, Runner(backend, seed, walk.num_qubits)
-    return _draw(runner, walk, walk, known, *_counts(copies, samples), lambda state: state, accuracy)
+        operator.start_amplitudes(known)  # refuses an unknown state before anything is run
+    runner = Runner(backend, seed, operator.num_qubits)
+    sampler = _Sampler(runner, *_checked_counts(copies, samples), infidelity, success)
+    return sampler.draw(operator, _Origin(operator, known, step=lambda state: state))
 
 
 def sample_sequence(
@@ -144,30 +116,185 @@ def sample_sequence(
     backend: Backend = AER,
     seed: Seed = None,
 ) -> list[Draws]:
-    """Draw from each chain of a slowly changing sequence, as in annealing.
+    """Sample each chain of a slowly changing sequence, as in annealing.
 
-    Only ``copies`` classical samples pass from one chain to the next, so errors do not build up.
+    The previous chain's stationary state is prepared afresh from its samples, as ``sample_stationary``
+    does, and ``step_stationary`` then turns it into the next chain's. Only classical samples pass from
+    one chain to the next, so errors do not build up.
 
     Args:
-        chains: Walks, chains or matrices. An item may also be a function that makes one from the
-            results so far.
-        copies: As for ``sample_stationary``; so are the others.
-        min_overlap: A floor on the squared overlap of neighbouring stationary states.
+        chains: Walks, chains or matrices, with the same states. An item may also be a function that
+            takes the list of results so far and returns one of those.
+        copies: The samples that are passed on to the next chain.
+        samples: The number of samples to return for each chain, if more than ``copies`` are wanted.
+        min_overlap: A lower bound on the squared overlap of neighbouring stationary states. By default
+            each overlap is computed.
+        infidelity: The largest ``1 - |<pi|state>|^2`` that each preparation and each step may cause.
+        success: The least probability that each preparation and each step is accepted.
+        backend: Where the circuits run.
+        seed: Makes a simulation repeatable.
+
+    Returns:
+        One result for each chain.
+
+    Raises:
+        InputError: Two neighbouring chains have different states, or overlap by less than ``min_overlap``.
+        BackendError: The backend failed, or almost no shot was accepted.
+
+    Example:
+        >>> from qrare.algorithms.walks import metropolis_chain, sample_sequence
+        >>> chains = [metropolis_chain([0, 1], beta) for beta in (0, 0.5, 1)]
+        >>> [len(draws.samples) for draws in sample_sequence(chains, samples=5, seed=1)]
+        [5, 5, 5]
     """
-    if not isinstance(chains, Iterable) or not (items := [c if callable(c) else as_walk(c) for c in chains]):
+    items: list[Any] = []
+    if isinstance(chains, Iterable):
+        items = [item if callable(item) else as_operator(item) for item in chains]
+    if not items:
         raise InputError(f"chains must be a list of at least one chain, not {shown(chains)}.")
-    copies, wanted = _counts(copies, samples)
-    accuracy, runner = {"infidelity": infidelity, "success": success}, Runner(backend, seed)
+    copies, wanted = _checked_counts(copies, samples)
+    sampler = _Sampler(Runner(backend, seed), copies, wanted, infidelity, success)
+    # Check each pair that is known by now, so that no shots are spent on a sequence that will be refused.
     for number, (first, second) in enumerate(zip(items, items[1:]), 1):
-        if isinstance(first, Walk) and isinstance(second, Walk):
-            overlap(first, second, min_overlap, f" of step {number}")
+        if not callable(first) and not callable(second):
+            overlap_floor(first, second, min_overlap, f" of step {number}")
+
     results: list[Draws] = []
-    source = None
+    previous = None
     for number, item in enumerate(items):
-        walk = item if isinstance(item, Walk) else as_walk(item(list(results)))
-        floor = source and overlap(source, walk, min_overlap, f" of step {number}")
-        known = results[-1].samples[:copies] if results else []
-        step = partial(step_stationary, walk=walk, min_overlap=floor, **accuracy)
-        results.append(_draw(runner, source, walk, known, copies, wanted, step, accuracy))
-        source = walk
+        walk = as_operator(item(list(results))) if callable(item) else item
+        origin = None
+        if previous is not None:
+            floor = overlap_floor(previous, walk, min_overlap, f" of step {number}")
+            step = partial(
+                step_stationary, walk=walk, min_overlap=floor, infidelity=infidelity, success=success
+            )
+            origin = _Origin(previous, results[-1].samples[:copies], step)
+        results.append(sampler.draw(walk, origin))
+        previous = walk
     return results
+
+
+def _checked_counts(copies: int, samples: int | None) -> tuple[int, int]:
+    """Return the accepted shots to wait for, and the samples to return."""
+    copies = _checks.integer("copies", copies, high=_MOST_COPIES)
+    if samples is None:
+        return copies, copies
+    return copies, max(copies, _checks.integer("samples", samples, high=MAX_TABLE))
+
+
+class _Guess(NamedTuple):
+    """A start state, and a guess at its squared overlap with the stationary state."""
+
+    route: str
+    start: Any
+    overlap: float
+
+
+def _guesses(size: int, known: Sequence[Any]) -> Iterator[_Guess]:
+    """Yield guesses whose preparations double in length, up to a few times ``size^(1/4)`` filter calls.
+
+    By then the uniform state or a typical sample is close enough: the first if the distribution is
+    spread out, and the second if it is concentrated.
+    """
+    scale = 1
+    while scale <= 4 * size**0.25:
+        yield _Guess("uniform", "uniform", max(scale**-2, 1 / size))
+        for state in known:
+            yield _Guess("sample", [state], 1 / (4 * scale**2))
+        scale *= 2
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """The chain whose stationary state is prepared by guessing.
+
+    Attributes:
+        known: Samples of its stationary distribution.
+        step: Turns its stationary state into the one that is wanted.
+    """
+
+    walk: WalkOperator
+    known: Sequence[Any]
+    step: Callable[[StationaryState], StationaryState]
+
+
+@dataclass(frozen=True)
+class _Route:
+    """A preparation, under the name that ``Draws.route`` reports."""
+
+    name: str
+    program: StationaryState
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    """Runs preparations until there are enough samples.
+
+    Attributes:
+        copies: The accepted shots after which guessing stops.
+        wanted: The samples to return.
+    """
+
+    runner: Runner
+    copies: int
+    wanted: int
+    infidelity: float
+    success: float
+
+    def draw(self, walk: WalkOperator, origin: _Origin | None) -> Draws:
+        """Sample a walk's distribution by guessing. If that fails, use the preparation that needs no guess."""
+        runner = self.runner
+        queries_before, shots_before = runner.queries, runner.shots
+        codes, route = ([], None) if origin is None else self._try_guesses(origin)
+        if route is None or len(codes) < self.copies:
+            route = _Route("recovery", self._prepare(walk, "uniform", None))
+        missing = self.wanted - len(codes)
+        codes += runner.collect_below(len(walk.states), route.program, missing, _EXPECTED_ACCEPTANCE)
+        return Draws(
+            samples=[route.program.decode(code) for code in codes[: self.wanted]],
+            route=route.name,
+            attempts=runner.shots - shots_before,
+            queries=runner.queries - queries_before,
+            recovered=route.name == "recovery",
+            program=route.program,
+        )
+
+    def _prepare(self, walk: WalkOperator, start: Any, min_overlap: float | None) -> StationaryState:
+        return prepare_stationary(
+            walk, start=start, min_overlap=min_overlap, infidelity=self.infidelity, success=self.success
+        )
+
+    def _try_guesses(self, origin: _Origin) -> tuple[list[int], _Route | None]:
+        """Return the outcomes that were accepted, and the route that gave the most for each walk call.
+
+        It stops once there are enough, or when the step has failed for a whole batch of shots in a row.
+        """
+        size, shots = len(origin.walk.states), _SHOTS_PER_COPY * self.copies
+        codes: list[int] = []
+        best, best_yield = None, 0.0
+        failures_in_a_row = 0
+        for route, start, overlap in _guesses(size, origin.known):
+            state = self._prepare(origin.walk, start, overlap)
+            program = origin.step(state)
+            readings = self.runner.draws(_reading_the_steps_herald(program, state), shots)
+            for reading in readings:
+                step_failed = reading >> len(state.outcome_qubits) != 0
+                failures_in_a_row = failures_in_a_row + 1 if step_failed else 0
+            accepted = [reading for reading in readings if reading < size]
+            codes += accepted
+            if len(accepted) / program.queries > best_yield:
+                best, best_yield = _Route(route, program), len(accepted) / program.queries
+            if len(codes) >= self.copies or failures_in_a_row >= shots:
+                break
+        return codes, best
+
+
+def _reading_the_steps_herald(stepped: StationaryState, prepared: StationaryState) -> Program:
+    """Post-select on the preparation only, and read the step's herald as the high bits of the outcome.
+
+    That tells a step that failed from a preparation that failed.
+    """
+    steps_herald = stepped.herald_qubits[len(prepared.herald_qubits) :]
+    outcome = stepped.outcome_qubits + steps_herald
+    return Program(inner_of(stepped).circuit, outcome=outcome, herald=prepared.herald_qubits)
