@@ -1,4 +1,9 @@
-"""Quantum rejection sampling and the Boolean hidden shift (Ozols, Roetteler and Roland, arXiv:1103.2774)."""
+"""Quantum rejection sampling, and its use for the Boolean hidden shift problem.
+
+Rejection sampling turns ``sum_k sqrt(P_k) |xi_k> |k>`` into ``sum_k sqrt(Q_k) |xi_k> |k>``, where the
+distributions P and Q are known and the states ``xi_k`` are not. The algorithms follow Ozols,
+Roetteler and Roland (arXiv:1103.2774).
+"""
 
 from qrare.algorithms.rejection.resampling import resample
 from qrare.algorithms.rejection.shift import find_shift, hidden_shift, shifted_oracle

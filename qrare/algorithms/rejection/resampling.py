@@ -1,4 +1,4 @@
-"""Exact resampling of a black-box state whose attached states are unknown."""
+"""Resample the state that a black-box circuit prepares, with certainty."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qrare._checks import Floats
 from qrare._display import View
 from qrare._facade import inner_of
 from qrare.algorithms.rare.problem.sources import Source
-from qrare.algorithms.rejection.water import Filling, law, water_fill
+from qrare.algorithms.rejection.water import Filling, checked_probabilities, water_fill
 from qrare.algorithms.running import check_calls
 from qrare.backends.program import Program
 from qrare.backends.results import labels
@@ -24,17 +25,22 @@ from qrare.circuits.sampler import query_gate
 from qrare.errors import InputError
 from qrare.models.distribution import Distribution
 
+# How far the oracle's amplitudes may be from those of the stated source: enough for typed probabilities.
+_RELATIVE_TOLERANCE = 1e-5
+_ABSOLUTE_TOLERANCE = 1e-12
+
 
 class Resampled(Program):
-    """The resampled state. Without noise its herald is certain. ``qrare.plan`` takes it as a source.
+    """A resampled state. Without noise every shot is accepted. ``qrare.plan`` takes it as a source.
 
     Attributes:
-        filling: What ``water_fill`` gave.
+        filling: The result of ``water_fill``: the amplitudes that are kept, and the overlap reached.
     """
 
     def __init__(self, state: ProjectedUnitary, filling: Filling) -> None:
         super().__init__(inner_of(state), outcome=state.outcome_qubits, herald=state.herald_qubits)
-        self.filling, self._inner.predicted_success = filling, 1.0
+        self._inner.predicted_success = 1.0
+        self.filling = filling
 
     def _view(self) -> View:
         return View("Resampled state", [*self._facts(), ("overlap with the target", self.filling.overlap)])
@@ -43,44 +49,75 @@ class Resampled(Program):
 def resample(
     oracle: QuantumCircuit, index_qubits: Iterable[int], source: Any, target: Any, *, overlap: float = 1.0
 ) -> Resampled:
-    """Turn ``sum_k sqrt(P_k) |xi_k> |k>`` into the same with Q, leaving each unknown ``xi_k`` as it is.
+    """Turn ``sum_k sqrt(P_k) |xi_k> |k>`` into ``sum_k sqrt(Q_k) |xi_k> |k>``, for unknown states ``xi_k``.
+
+    One ancilla, the *coin*, is added after the oracle's qubits. It is rotated by an angle that depends
+    on ``k``, and Grover rounds then make it read zero with certainty.
 
     Args:
-        oracle: Makes the state from all zeros.
-        index_qubits: Hold ``k``, least significant first.
-        source: P, the law of ``k``. It is checked if the oracle is small enough to simulate.
-        target: Q.
-        overlap: As for ``water_fill``.
+        oracle: A unitary circuit that prepares the state from all zeros.
+        index_qubits: The qubits that hold ``k``, least significant first.
+        source: P, the distribution of ``k``, as a list of probabilities or a ``Distribution``. It is
+            checked against the oracle if that is small enough to simulate.
+        target: Q, over the same outcomes.
+        overlap: The squared overlap that the result must have with the target state. A lower one takes
+            fewer queries.
+
+    Returns:
+        A program whose outcome is ``k``, and whose queries are the calls of the oracle and its inverse.
+
+    Raises:
+        InputError: The oracle does not give P, or the overlap cannot be reached.
+        LimitError: One shot would take too many queries.
+
+    Example:
+        >>> from qrare.algorithms.rejection import resample
+        >>> oracle = qrare.circuits.prepare([0.9, 0.1]).circuit()
+        >>> resample(oracle, [0], [0.9, 0.1], [0, 1]).run(shots=100, seed=1).counts
+        {1: 100}
     """
-    plan, chances = water_fill(source, target, overlap=overlap), law("source", source)
-    check_calls(plan.queries, "queries")
+    filling = water_fill(source, target, overlap=overlap)
+    probabilities = checked_probabilities("source", source)
+    check_calls(filling.queries, "queries")
     sampler = SamplerCircuit(require_unitary("oracle", oracle), outcome=index_qubits)
-    if (len(chances) - 1) >> len(sampler.outcome_qubits):
-        raise InputError(
-            f"source has {len(chances):,} outcomes, too many for {len(sampler.outcome_qubits)} index qubits."
-        )
-    if (origin := Source(sampler)).knowable:
-        found = origin.probabilities(np.arange(len(chances)))
-        if (wrong := ~np.isclose(np.sqrt(found), np.sqrt(chances), rtol=1e-5, atol=1e-12)).any():
-            k = int(wrong.argmax())
-            raise InputError(
-                f"The oracle's index law is not source: it gives {k} with {found[k]:.9g}, not {chances[k]:.9g}."
-            )
+    _check_oracle_gives(sampler, probabilities)
     circuit = empty_like(inner_of(sampler))
     circuit.append(query_gate(sampler), circuit.qubits)
-    result = Resampled(resampled(circuit, sampler.outcome_qubits, chances, plan), plan)
+    result = Resampled(reweight_and_amplify(circuit, sampler.outcome_qubits, probabilities, filling), filling)
     if isinstance(source, Distribution):
         inner_of(result).labels = labels.of_labels(source.labels)
     return result
 
 
-def resampled(
-    circuit: QuantumCircuit, index: Iterable[int], chances: np.ndarray, plan: Filling
+def _check_oracle_gives(sampler: SamplerCircuit, stated: Floats) -> None:
+    """Refuse an oracle that has too few index qubits or, if it can be simulated, another distribution."""
+    bits = len(sampler.outcome_qubits)
+    if len(stated) > 1 << bits:
+        raise InputError(f"source has {len(stated):,} outcomes, too many for {bits} index qubits.")
+    source = Source(sampler)
+    if not source.knowable:
+        return
+    simulated = source.probabilities(np.arange(len(stated)))
+    agrees = np.isclose(np.sqrt(simulated), np.sqrt(stated), _RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE)
+    if not agrees.all():
+        k = int(agrees.argmin())
+        raise InputError(
+            f"The oracle's index law is not source: it gives {k} with {simulated[k]:.9g}, not {stated[k]:.9g}."
+        )
+
+
+def reweight_and_amplify(
+    circuit: QuantumCircuit, index_qubits: Iterable[int], probabilities: Floats, filling: Filling
 ) -> ProjectedUnitary:
-    """Add the coin to a circuit, and amplify it."""
-    [coin], index = add_qubits(circuit, "coin", 1), list(index)
-    kept = np.divide(
-        plan.scale * plan.amplitudes, np.sqrt(chances), out=np.zeros(len(chances)), where=chances > 0
-    )
-    keep_amplitudes(circuit, kept, coin, index[: (len(chances) - 1).bit_length()], used=chances > 0)
-    return grover(preparation(circuit, index, [coin]), rounds=plan.queries // 2)
+    """Add the coin and its rotation to a circuit, in place, and return the amplified preparation.
+
+    ``probabilities`` is the distribution that the circuit leaves on its index qubits.
+    """
+    [coin] = add_qubits(circuit, "coin", 1)
+    index = list(index_qubits)
+    occurs = probabilities > 0
+    kept = filling.scale * filling.amplitudes
+    coin_amplitudes = np.divide(kept, np.sqrt(probabilities), out=np.zeros(len(kept)), where=occurs)
+    needed_bits = (len(probabilities) - 1).bit_length()
+    keep_amplitudes(circuit, coin_amplitudes, coin, index[:needed_bits], used=occurs)
+    return grover(preparation(circuit, index, [coin]), rounds=filling.queries // 2)

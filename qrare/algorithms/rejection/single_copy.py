@@ -1,4 +1,9 @@
-"""Resample one copy of a state, given a reflection about it and only the ratios of the amplitudes."""
+"""Resample one copy of a state, given a reflection about it and only the ratios of the amplitudes.
+
+An ancilla, the *coin*, is rotated so that it stays at zero with an amplitude proportional to the
+ratio for ``k``. This *toss* is followed by amplitude amplification, in which the user's reflection
+takes the place of un-preparing and preparing the state.
+"""
 
 from __future__ import annotations
 
@@ -21,51 +26,72 @@ from qrare.errors import InputError
 from qrare.qsp.amplification import Amplification
 
 Reflector = Callable[[float], QuantumCircuit]
-_ADAPTIVE_SCALE, _GROWTH = math.sqrt(3) / 2, 8 / 7
+
+# The adaptive form scales the coin's amplitudes so that one toss is accepted with at most 3/4. Near
+# certainty, Grover rounds would barely move the state that a failure leaves.
+_ADAPTIVE_SCALE = math.sqrt(3) / 2
+_ROUNDS_GROWTH = 8 / 7  # the factor by which each failure raises the most rounds of the next try
+_LEAST_ACCEPTANCE = 1e-24
+_NEGLIGIBLE_COST = 1e-14  # the series for the mean cost ends at terms this small
 
 
-class _Builder:
+class _SingleCopyBuilder:
+    """Builds the circuit: the state, the first toss of the coin, and then rounds of amplification.
+
+    Attributes:
+        circuit: The gates so far.
+        coin: The coin qubit, which follows the state's qubits.
+        index: The qubits that hold ``k``.
+    """
+
     def __init__(
         self,
         reflection: Reflector,
-        index: Iterable[int],
+        index_qubits: Iterable[int],
         ratios: Any,
-        scale: float,
+        largest_amplitude: float,
         state: QuantumCircuit | None,
     ) -> None:
         if not callable(reflection):
             raise InputError("reflection must be a function from an angle to a circuit.")
-        self._reflection, self.coin = (
-            reflection,
-            require_unitary("reflection", reflection(math.pi)).num_qubits - 1,
-        )
-        self.index = _checks.qubit_list("index_qubits", index, self.coin)
-        kept = _checks.array("ratios", ratios, 1, nonnegative=True)
-        if not kept.any() or (len(kept) - 1) >> len(self.index):
+        self._reflection = reflection
+        state_width = require_unitary("reflection", reflection(math.pi)).num_qubits - 1
+        self.coin = state_width
+        self.index = _checks.qubit_list("index_qubits", index_qubits, state_width)
+        ratios = _checks.array("ratios", ratios, 1, nonnegative=True)
+        if not ratios.any() or len(ratios) > 2 ** len(self.index):
             raise InputError(
                 f"ratios must be at most {2 ** len(self.index)} numbers, one for each index, and not all zero."
             )
-        self._toss = blank(data=self.coin, coin=1)
-        keep_amplitudes(self._toss, scale * kept / kept.max(), self.coin, self.index)
+        self._toss = blank(data=state_width, coin=1)
+        keep_amplitudes(self._toss, largest_amplitude * ratios / ratios.max(), self.coin, self.index)
         self.circuit = empty_like(self._toss)
         if state is not None:
             prepared = unitary_part(state)
-            if prepared.num_qubits != self.coin:
+            if prepared.num_qubits != state_width:
                 raise InputError(
                     f"state has {state.num_qubits} qubits, so the reflection needs one more: the coin."
                 )
-            self.circuit.compose(prepared, range(self.coin), inplace=True)
+            self.circuit.compose(prepared, range(state_width), inplace=True)
         self.circuit.compose(self._toss, inplace=True)
+
+    def require_failed_toss(self) -> None:
+        """Add a herald qubit that reads zero only if the coin now reads one."""
+        [failed] = add_qubits(self.circuit, "failed", 1)
+        self.circuit.x(failed)
+        self.circuit.cx(self.coin, failed)
+
+    def add_round(self, coin_angle: float, state_angle: float) -> None:
+        """Add one round of amplification: a phase on a coin of zero, and then one on the tossed state."""
+        state_and_coin = range(self.coin + 1)
+        reflection = unitary_part(self._reflection(state_angle), zeros=False)
+        phase_on_zeros(self.circuit, coin_angle, [self.coin])
+        self.circuit.compose(self._toss.inverse(), state_and_coin, inplace=True)
+        self.circuit.append(Part(Part.QUERY, reflection), state_and_coin)
+        self.circuit.compose(self._toss, state_and_coin, inplace=True)
 
     def program(self) -> Program:
         return Program(self.circuit, outcome=self.index, herald=range(self.coin, self.circuit.num_qubits))
-
-    def turn(self, on_coin: float, on_state: float) -> None:
-        own = range(self.coin + 1)
-        phase_on_zeros(self.circuit, on_coin, [self.coin])
-        self.circuit.compose(self._toss.inverse(), own, inplace=True)
-        self.circuit.append(Part(Part.QUERY, unitary_part(self._reflection(on_state), zeros=False)), own)
-        self.circuit.compose(self._toss, own, inplace=True)
 
 
 def resample_single_copy(
@@ -77,25 +103,46 @@ def resample_single_copy(
     success: float = 0.99,
     state: QuantumCircuit | None = None,
 ) -> Program:
-    """Reweight one copy of a state, as one static circuit with fixed-point phases.
+    """Multiply each amplitude of one copy of a state by a given ratio, with no mid-circuit measurement.
 
-    An accepted shot holds exactly the target state. Its queries are the calls of the reflection.
+    An accepted shot holds exactly the target state. Fixed-point amplification makes acceptance likely.
 
     Args:
-        reflection: Given an angle, a circuit that puts that phase on the state with a zero coin. The
-            coin is its last qubit.
-        index_qubits: Hold ``k``, least significant first.
-        ratios: Proportional to the target's amplitude over the state's, for each ``k``.
-        min_acceptance: A floor on the mean of ``(ratio / largest ratio)^2`` under the state.
-        success: The least chance of the herald, if that floor holds.
-        state: Makes the copy. Without it, the circuit is to follow one of your own.
+        reflection: A function from an angle to a circuit on the state's qubits and then one ancilla,
+            the coin. That circuit multiplies ``|state> |0>`` by ``exp(i angle)``, and leaves the states
+            orthogonal to it alone.
+        index_qubits: The qubits that hold ``k``, least significant first.
+        ratios: For each ``k``, the target's amplitude divided by the state's, up to a common factor.
+        min_acceptance: A lower bound on the mean of ``(ratio / largest ratio)^2`` under the state.
+        success: The least probability that a shot is accepted, if that bound holds.
+        state: A circuit that prepares the copy. Without it, the result is to follow a circuit of your own.
+
+    Returns:
+        A program whose outcome is ``k``, and whose queries are the calls of the reflection.
+
+    Raises:
+        InputError: An argument is wrong, or the sizes of the circuits and of ``ratios`` do not match.
+        LimitError: One shot would take too many reflections.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qrare.algorithms.rejection import resample_single_copy
+        >>> plus = QuantumCircuit(1)
+        >>> _ = plus.h(0)
+        >>> def reflection(angle):
+        ...     circuit = QuantumCircuit(2)
+        ...     _ = circuit.h(0), circuit.x([0, 1]), circuit.cp(angle, 0, 1), circuit.x([0, 1]), circuit.h(0)
+        ...     return circuit
+        >>> samples = resample_single_copy(reflection, [0], [0, 1], 0.5, state=plus).run(seed=1)
+        >>> list(samples.counts), samples.acceptance > 0.98
+        ([1], True)
     """
     floor = _checks.number("min_acceptance", min_acceptance, 0, 1, "(]")
     amplification = Amplification.fixed_point(floor, _checks.number("success", success, 0, 1))
     check_calls(amplification.calls // 2, "reflections")
-    builder = _Builder(reflection, index_qubits, ratios, 1.0, state)
-    for on_coin, on_state in amplification.angles().reshape(-1, 2).tolist():
-        builder.turn(on_coin, on_state)
+    builder = _SingleCopyBuilder(reflection, index_qubits, ratios, 1.0, state)
+    for coin_angle, state_angle in amplification.angles().reshape(-1, 2).tolist():
+        builder.add_round(coin_angle, state_angle)
     return builder.program()
 
 
@@ -107,32 +154,66 @@ def single_copy_round(
     rounds: int,
     state: QuantumCircuit | None = None,
 ) -> Program:
-    """One round of the paper's adaptive form, which needs no floor and only reflections by pi.
+    """Build one try of the paper's adaptive resampling of a single copy.
 
-    With ``rounds=0`` it is the first toss of the coin. Otherwise one more herald qubit records that
-    the first toss failed, and that many Grover rounds follow. Every failure leaves the same state,
-    so this is also any later round. The other arguments are those of ``resample_single_copy``.
+    The adaptive form measures the coin, and after each failure tries again with a random number of
+    Grover rounds. It needs no lower bound on the acceptance, and only reflections by pi. Every failure
+    leaves the same state, so a try that follows the first failure stands for any later try too.
+
+    Args:
+        reflection: As for ``resample_single_copy``. It is only called with the angle pi.
+        index_qubits: The qubits that hold ``k``, least significant first.
+        ratios: For each ``k``, the target's amplitude divided by the state's, up to a common factor.
+        rounds: With 0, the circuit is the first toss of the coin. Otherwise one more herald qubit
+            post-selects on that toss having failed, and this many Grover rounds follow.
+        state: A circuit that prepares the copy. Without it, the result is to follow a circuit of your own.
+
+    Returns:
+        A program whose accepted shots hold exactly the target state.
+
+    Raises:
+        InputError: An argument is wrong, or the sizes of the circuits and of ``ratios`` do not match.
+        LimitError: One shot would take too many reflections.
     """
     rounds = check_calls(_checks.integer("rounds", rounds, low=0), "reflections")
-    builder = _Builder(reflection, index_qubits, ratios, _ADAPTIVE_SCALE, state)
-    for failed in add_qubits(builder.circuit, "failed", min(rounds, 1)):
-        builder.circuit.x(failed)
-        builder.circuit.cx(builder.coin, failed)
+    builder = _SingleCopyBuilder(reflection, index_qubits, ratios, _ADAPTIVE_SCALE, state)
+    if rounds:
+        builder.require_failed_toss()
     for _ in range(rounds):
-        builder.turn(math.pi, math.pi)
+        builder.add_round(math.pi, math.pi)
     return builder.program()
 
 
 def mean_reflections(acceptance: float) -> float:
-    """What the adaptive form spends on average, by formula, when try ``l`` draws its rounds from 1 to ``(8/7)^l``.
+    """Compute the mean number of reflections that adaptive resampling of a single copy spends.
+
+    After the first toss fails, try ``l = 0, 1, 2, ...`` draws its number of Grover rounds uniformly from
+    1 to ``ceil((8/7)^l)``. See ``single_copy_round`` for the circuit of one try.
 
     Args:
         acceptance: The mean of ``(ratio / largest ratio)^2`` under the state.
+
+    Returns:
+        The expected number of reflections until the coin is accepted.
+
+    Raises:
+        InputError: The acceptance is not between 1e-24 and 1.
+
+    Example:
+        >>> from qrare.algorithms.rejection import mean_reflections
+        >>> round(mean_reflections(1 / 128), 1)
+        18.2
     """
-    angle = math.asin(_ADAPTIVE_SCALE * math.sqrt(_checks.number("acceptance", acceptance, 1e-24, 1, "[]")))
-    alive, total, tries = math.cos(angle) ** 2, 0.0, 0
-    while alive * (most := math.ceil(_GROWTH**tries)) > 1e-14:
-        total += alive * (most + 1) / 2
-        alive *= 0.5 + (np.sin((4 * most + 2) * angle) / np.sin(2 * angle) - 1) / (4 * most)
+    acceptance = _checks.number("acceptance", acceptance, _LEAST_ACCEPTANCE, 1, "[]")
+    angle = math.asin(_ADAPTIVE_SCALE * math.sqrt(acceptance))
+    all_failed = math.cos(angle) ** 2  # the probability that every try so far has failed
+    total, tries, most_rounds = 0.0, 0, 1
+    while all_failed * most_rounds > _NEGLIGIBLE_COST:
+        total += all_failed * (most_rounds + 1) / 2
+        # A try of t rounds fails with cos(2 t angle)^2. This is its mean over t = 1, ..., most_rounds.
+        all_failed *= 0.5 + (np.sin((4 * most_rounds + 2) * angle) / np.sin(2 * angle) - 1) / (
+            4 * most_rounds
+        )
         tries += 1
+        most_rounds = math.ceil(_ROUNDS_GROWTH**tries)
     return float(total)
