@@ -95,12 +95,18 @@ def check_version(name: str, what: str, written: object, newest: int) -> None:
         )
 
 
+def plain_key(key: object) -> str:
+    """Return a key's standard spelling: in lower case, with underscores for dashes and no outer spaces."""
+    return str(key).strip().lower().replace("-", "_")
+
+
 def known_keys(table: object, keys: Collection[str], where: str) -> dict[str, Any]:
+    """Return a table under its plain keys, and refuse an unknown or repeated one. ``where`` is for messages."""
     if not isinstance(table, Mapping):
         raise InputError(f"Expected a table of keys in {where}, not {shown(table)}.")
     result = {}
     for key, value in table.items():
-        plain = str(key).strip().lower().replace("-", "_")
+        plain = plain_key(key)
         if plain not in keys:
             hint = suggestion(plain, keys) or f" The keys are {listed(sorted(keys), 40)}."
             raise InputError(f"Unknown key {shown(key)} in {where}.{hint}")

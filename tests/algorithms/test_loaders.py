@@ -46,7 +46,7 @@ def test_maximum_entropy_loader_and_rebinding():
         [0.732279, 1.427449, -0.732279, 1.427449], abs=1e-6
     )
     assert (loader.degree, loader.num_qubits) == (12, 9)
-    assert loader.resources().two_qubit_gates <= 1624
+    assert loader.resources().two_qubit_gates <= 1376
     assert (success, *law[[0, 5, 15]]) == pytest.approx((0.21089, 0.05008, 0.10939, 0.00481), abs=1e-5)
     assert distance(law, on_grid(4, (0, 15), (1, stats.norm(5, 4)))) < 1e-4
     rebound = loader.bind({"mean": 10, "variance": 36})
@@ -102,7 +102,7 @@ def test_tables_sine_and_product():
     assert distance(law, on_grid(6, (-4, 4), (1, stats.norm()))) < 1e-3
     product = load_mixture([("exponential", r) for r in RATES], range(1, 9), 4, (0, 1), method="product")
     assert from_gates(product)[1][[0, 15]] == pytest.approx([0.278504, 0.009622], abs=1e-6)
-    assert product.resources().two_qubit_gates <= 36
+    assert product.resources().two_qubit_gates <= 32
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def test_tables_sine_and_product():
 )
 def test_every_family_follows_scipy(family, params, law, options):
     found = from_gates(load_distribution(family, params, 3, (1, 3), ripple=1e-5, **options))[1]
-    assert distance(found, on_grid(3, (1, 3), (1, law))) < 1e-3
+    assert distance(found, on_grid(3, (1, 3), (1, law))) < 5e-5
 
 
 @pytest.mark.parametrize("method", ["exact", "sine", "medl", "product"])
@@ -181,8 +181,8 @@ def test_a_restart_leaves_a_local_minimum():
 def test_calibration_recovers_the_mixture():
     fit = calibrate(normals(4, (0, 15), TWO, TWO_WEIGHTS), **FIT)
     assert (fit.history[0]["loss"], fit.loader.budget) == (pytest.approx(0.005792, abs=1e-6), 11)
-    assert np.abs(np.array(fit.params) - [(6, 16), (14, 22.5)]).max(axis=0) == pytest.approx([0, 0], abs=0.01)
-    assert fit.weights == pytest.approx(TWO_WEIGHTS, abs=0.01)
+    assert np.abs(np.array(fit.params) - [(6, 16), (14, 22.5)]).max(axis=0) == pytest.approx([0, 0], abs=2e-3)
+    assert fit.weights == pytest.approx(TWO_WEIGHTS, abs=1e-4)
     assert (fit.loss < 1e-10, fit.kl < 1e-8, fit.converged, fit.runs < 300) == (True,) * 4
 
 
@@ -203,7 +203,7 @@ def test_other_ways_to_calibrate(options, write):
         seed=1,
         **options,
     )
-    assert fit.params[0] == pytest.approx(0.8, abs=0.05)
+    assert fit.params[0] == pytest.approx(0.8, abs=0.05 if "shots" in options else 1e-4)
     assert fit.fidelity > 0.999
 
 

@@ -1,4 +1,4 @@
-"""Check a request, and build the loader that was asked for or is cheapest."""
+"""``load_distribution`` and ``load_mixture``: check the options, and build the loader that they ask for."""
 
 from __future__ import annotations
 
@@ -10,20 +10,28 @@ import numpy as np
 
 from qrare import _checks
 from qrare._facade import inner_of
-from qrare.algorithms.loaders import direct, entropy
-from qrare.algorithms.loaders.families import Grid, Mixture
-from qrare.algorithms.loaders.loader import Boost, Loader, Loading, ReboundLoader
+from qrare.algorithms.loaders import direct, ramp
+from qrare.algorithms.loaders.entropy import EntropyAnsatz, Exponent
+from qrare.algorithms.loaders.families import Mixture, PointGrid
+from qrare.algorithms.loaders.loader import Boost, Loader, LoaderCircuit, RawLoader, ReboundLoader
 from qrare.algorithms.rare.planning.planner import AMPLIFICATIONS
 from qrare.backends.compiler.pipeline import two_qubit_gates
 from qrare.errors import InputError, LimitError
 
-_LEAST_SUCCESS = 1e-6
+_LEAST_ACCEPTANCE = 1e-6  # before amplification
+_LEAST_RIPPLE = 1e-12
 _MOST_EXACT_BITS = 20
+_LEAST_SINE_DEGREE = 8  # "auto" does not try the sine loader if only a lower degree could win
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The checked options. Called with a mixture, it gives the loader."""
+    """The checked options of ``load_distribution``, which build a loader for any mixture.
+
+    Attributes:
+        ansatz: For ``"medl"``, the circuit to reuse. Without it, one is made for the mixture.
+        least_acceptance: A loader that is accepted less often than this, unamplified, is refused.
+    """
 
     method: str
     ripple: float
@@ -31,9 +39,8 @@ class Recipe:
     amplify: str
     constraints: str
     degree: int | None
-    single: bool
-    design: entropy.Design | None = None
-    least_success: float = _LEAST_SUCCESS
+    ansatz: EntropyAnsatz | None = None
+    least_acceptance: float = _LEAST_ACCEPTANCE
 
     @classmethod
     def of(
@@ -45,94 +52,86 @@ class Recipe:
         constraints: str,
         degree: int | None,
     ) -> Recipe:
+        """Check the user's options."""
         method = _checks.choice("method", method, ("auto", "exact", "product", "sine", "medl"))
         if method != "medl" and (budget is not None or constraints != "auto"):
             raise InputError('budget and constraints are for method="medl".')
-        if degree is not None and (method != "sine" or _checks.even_degree(degree) > direct.MOST_DEGREE):
-            raise InputError(f'degree is for method="sine", and at most {direct.MOST_DEGREE}.')
+        if degree is not None and (method != "sine" or _checks.even_degree(degree) > ramp.MOST_DEGREE):
+            raise InputError(f'degree is for method="sine", and at most {ramp.MOST_DEGREE}.')
         return cls(
-            method,
-            _checks.number("ripple", ripple, 1e-12, 1),
-            None if budget is None else _checks.number("budget", budget, 0),
-            _checks.choice("amplify", amplify, AMPLIFICATIONS),
-            _checks.choice("constraints", constraints, ("auto", "table", "qsvt")),
-            None if degree is None else int(degree),
-            single=False,
+            method=method,
+            ripple=_checks.number("ripple", ripple, _LEAST_RIPPLE, 1),
+            budget=None if budget is None else _checks.number("budget", budget, 0),
+            amplify=_checks.choice("amplify", amplify, AMPLIFICATIONS),
+            constraints=_checks.choice("constraints", constraints, ("auto", "table", "qsvt")),
+            degree=None if degree is None else int(degree),
         )
 
-    def __call__(self, mixture: Mixture, earlier: Loader | None = None) -> Loader:
+    def build(self, mixture: Mixture, earlier: Boost | None = None) -> Loader:
+        """Build the loader. ``earlier`` is the amplification of a loader that is being bound anew."""
         if self.method == "auto":
             return self._cheapest(mixture)
         if self.method == "medl":
-            design = self.design or entropy.Design(mixture, self.ripple, self.budget, self.constraints)
-            loading, angles = design.loading(mixture)
-            boost = self._boost(loading, earlier)
-            loader = ReboundLoader(mixture, loading, boost, replace(self, design=design), self.single)
-            design.attach(loader, angles)
-            return loader
+            return self.maximum_entropy(mixture, earlier)
         if self.method == "sine":
-            return self._finished(mixture, direct.sine(mixture, self.ripple, self.degree))
-        if self.method == "exact" and mixture.grid.bits > _MOST_EXACT_BITS:
+            return self._amplified(mixture, direct.sine(mixture, self.ripple, self.degree))
+        if self.method == "product":
+            return self._amplified(mixture, direct.product(mixture))
+        if mixture.grid.bits > _MOST_EXACT_BITS:
             raise LimitError(f'An exact loader is limited to {_MOST_EXACT_BITS} qubits. Use method="sine".')
-        return self._finished(
-            mixture, direct.exact(mixture) if self.method == "exact" else direct.product(mixture)
-        )
+        return self._amplified(mixture, direct.exact(mixture))
 
-    def _boost(self, loading: Loading, earlier: Loader | None = None) -> Boost:
-        if (success := float(loading.joint.sum())) < self.least_success:
-            better = '"sine" or "exact"' if loading.method == "medl" else '"exact"'
+    def maximum_entropy(self, mixture: Mixture, earlier: Boost | None = None) -> ReboundLoader:
+        """Build a maximum-entropy loader, whose ``bind`` reuses the same ansatz."""
+        ansatz = self.ansatz
+        if ansatz is None:
+            exponent = Exponent(mixture, self.ripple, self.constraints)
+            ansatz = EntropyAnsatz(exponent, mixture, self.budget or exponent.default_budget(mixture))
+        raw, angles = ansatz.load(mixture)
+        boost = self._boost(raw, earlier)
+        inner = LoaderCircuit(mixture, raw, boost, rebuild=replace(self, ansatz=ansatz).build)
+        return ReboundLoader(inner, ansatz.binding(raw, angles, boost), ansatz.budget)
+
+    def _boost(self, raw: RawLoader, earlier: Boost | None = None) -> Boost:
+        if raw.acceptance < self.least_acceptance:
+            better = '"sine" or "exact"' if raw.method == "medl" else '"exact"'
             raise LimitError(
-                f"This loader would be accepted with probability {success:.2g}, under the limit of {_LEAST_SUCCESS:g}: "
-                f"the density is narrow, or far off centre. Use method={better}, or narrower bounds."
+                f"This loader would be accepted with probability {raw.acceptance:.2g}, under the limit of "
+                f"{_LEAST_ACCEPTANCE:g}: the density is narrow, or far off centre. Use method={better}, or "
+                "narrower bounds."
             )
-        return Boost.of(self.amplify, loading, None if earlier is None else earlier._boost)
+        return Boost.of(self.amplify, raw, earlier)
 
-    def _finished(self, mixture: Mixture, loading: Loading) -> Loader:
-        return Loader(mixture, loading, self._boost(loading), self, self.single)
+    def _amplified(self, mixture: Mixture, raw: RawLoader) -> Loader:
+        return Loader(LoaderCircuit(mixture, raw, self._boost(raw), rebuild=self.build))
 
     def _cheapest(self, mixture: Mixture) -> Loader:
-        """By CX for each accepted shot. The exact tree's count is known without building it."""
+        """Return the loader with the fewest CX gates for each accepted shot."""
         bits = mixture.grid.bits
-        best, least = None, float(2**bits - bits - 1)
+        best = None
+        least_cost = float(2**bits - bits - 1)  # that of the exact loader, which is only built if it wins
 
-        def consider(loading: Loading) -> None:
-            nonlocal best, least
-            found = self._finished(mixture, loading)
-            if (cost := two_qubit_gates(inner_of(found).circuit) / (found.success or 1.0)) <= least:
-                best, least = found, cost
+        def consider(raw: RawLoader) -> None:
+            nonlocal best, least_cost
+            loader = self._amplified(mixture, raw)
+            cost = two_qubit_gates(inner_of(loader).circuit) / (loader.success or 1.0)
+            if cost <= least_cost:
+                best, least_cost = loader, cost
 
         with contextlib.suppress(LimitError):
             if direct.is_product(mixture):
                 consider(direct.product(mixture))
-            # Each degree takes a CX for each further qubit, and has to be repeated at least this often.
-            repeats = np.mean(mixture.amplitudes(mixture.grid.points) ** 2) ** (
-                -1 if self.amplify == "none" else -0.5
-            )
-            if (most := min(direct.MOST_DEGREE, int(least / max(bits - 1, 1) / repeats))) >= 8:
-                consider(direct.sine(mixture, self.ripple, most=most))
-        return best or replace(self, method="exact")(mixture)
+            most_degree = self._highest_winning_degree(mixture, least_cost)
+            if most_degree >= _LEAST_SINE_DEGREE:
+                consider(direct.sine(mixture, self.ripple, most_degree=most_degree))
+        return best if best is not None else replace(self, method="exact").build(mixture)
 
-
-def load_mixture(
-    components: Any,
-    weights: Any,
-    num_qubits: int,
-    bounds: Any,
-    *,
-    method: str = "auto",
-    ripple: float = 1e-4,
-    budget: float | None = None,
-    amplify: str = "none",
-    encoding: str = "probability",
-    constraints: str = "auto",
-    degree: int | None = None,
-) -> Loader:
-    """Load a weighted sum of densities. ``components`` holds pairs of family and params.
-
-    The other arguments are those of ``load_distribution``.
-    """
-    recipe = Recipe.of(method, ripple, budget, amplify, constraints, degree)
-    return recipe(Mixture.of(components, weights, Grid.of(num_qubits, bounds), encoding))
+    def _highest_winning_degree(self, mixture: Mixture, cost_to_beat: float) -> int:
+        """Return the highest degree at which the sine loader could still be the cheapest."""
+        best_acceptance = np.mean(mixture.amplitudes() ** 2)
+        repeats = best_acceptance ** (-1 if self.amplify == "none" else -0.5)
+        cx_per_degree = max(mixture.grid.bits - 1, 1)
+        return min(ramp.MOST_DEGREE, int(cost_to_beat / cx_per_degree / repeats))
 
 
 def load_distribution(
@@ -149,25 +148,94 @@ def load_distribution(
     constraints: str = "auto",
     degree: int | None = None,
 ) -> Loader:
-    """A circuit whose accepted shots are grid points, in proportion to a density.
+    """Build a circuit whose accepted shots are grid points, drawn in proportion to a density ``p``.
+
+    After post-selection its first ``num_qubits`` qubits hold ``sum_j sqrt(p(x_j)) |j>``, normalised, with
+    the least significant bit of ``j`` first.
 
     Args:
         family: ``"normal"`` (mean, variance), ``"exponential"`` (rate), ``"pareto"`` (shape, and a scale
-            that defaults to the lower bound), ``"rayleigh"`` (sigma), ``"chi"`` or ``"chi_squared"`` (k).
-            Or your own constraints: functions ``F_k`` of an array, each at most 1 in size, for a
-            density proportional to ``exp(2 sum_k params[k] F_k(x))``.
-        params: In that order, or by name.
-        num_qubits: The grid has ``2^num_qubits`` points.
-        bounds: Its first and last point.
-        method: ``"exact"``, ``"product"`` (exponential laws), ``"sine"``, or ``"medl"``: the maximum-entropy
-            loader, which can be rebound. ``"auto"`` takes the fewest CX for each accepted shot.
-        ripple: The error allowed to an amplitude before post-selection.
-        budget: For ``"medl"``. A larger one leaves room to bind other parameters, for a higher degree.
-        amplify: ``"none"``; ``"grover"`` or ``"auto"``, which make acceptance certain; or ``"fixed-point"``.
-        encoding: ``"probability"``, or ``"density"`` for amplitudes proportional to the density.
-        constraints: For ``"medl"``: ``"table"`` loads each from a table, and ``"qsvt"`` none. ``"auto"``
-            uses tables for all but the first two powers of ``x``.
-        degree: For ``"sine"``: fix the degree.
+            that defaults to the lower bound), ``"rayleigh"`` (sigma), ``"chi"`` (k) or ``"chi_squared"`` (k).
+            Or a list of your own *constraints*: functions ``F_k`` of an array with values in [-1, 1], for
+            a density proportional to ``exp(2 sum_k params[k] F_k(x))``.
+        params: The family's parameters, in the order above or as a mapping from their names.
+        num_qubits: The grid has ``2^num_qubits`` equally spaced points.
+        bounds: The first and the last point of the grid.
+        method: ``"exact"`` is a tree of rotations, ``"product"`` is for exponential densities, and ``"sine"``
+            fits one polynomial to a smooth density. ``"auto"`` takes whichever of these has the fewest CX
+            gates for each accepted shot. ``"medl"`` is the maximum-entropy loader, which costs more but
+            can be bound to other parameters without being compiled again.
+        ripple: The error allowed in each amplitude before post-selection, where the largest is at most 1.
+        budget: For ``"medl"``: a bound on the size of the log density's coefficients. A larger one leaves
+            room to bind other parameters, and takes a higher degree. The default just serves ``params``.
+        amplify: ``"none"`` leaves the acceptance as it is. ``"grover"`` or ``"auto"`` makes it certain, and
+            ``"fixed-point"`` makes it at least 0.99.
+        encoding: ``"probability"`` gives the amplitudes ``sqrt(p)``, and ``"density"`` gives the amplitudes ``p``.
+        constraints: For ``"medl"``: ``"table"`` loads every constraint with a rotation for each grid point,
+            and ``"qsvt"`` uses no tables. ``"auto"`` uses tables for all but the first two powers of ``x``.
+        degree: For ``"sine"``: use the best polynomial of this even degree, instead of meeting ``ripple``.
+
+    Returns:
+        A program whose outcomes are labelled by their grid points.
+
+    Raises:
+        InputError: An argument is wrong, or the bounds reach outside the density's support.
+        LimitError: The method cannot load this density within its limits. The message names one that can.
+
+    Example:
+        >>> from qrare.algorithms.loaders import load_distribution
+        >>> loader = load_distribution("normal", (0, 1), 2, (-1.5, 1.5))
+        >>> loader.grid.tolist(), loader.probabilities.round(3).tolist()
+        ([-1.5, -0.5, 0.5, 1.5], [0.134, 0.366, 0.366, 0.134])
     """
-    recipe = replace(Recipe.of(method, ripple, budget, amplify, constraints, degree), single=True)
-    return recipe(Mixture.of([(family, params)], [1], Grid.of(num_qubits, bounds), encoding))
+    recipe = Recipe.of(method, ripple, budget, amplify, constraints, degree)
+    grid = PointGrid.of(num_qubits, bounds)
+    return recipe.build(Mixture.of([(family, params)], [1], grid, encoding, is_lone=True))
+
+
+def load_mixture(
+    components: Any,
+    weights: Any,
+    num_qubits: int,
+    bounds: Any,
+    *,
+    method: str = "auto",
+    ripple: float = 1e-4,
+    budget: float | None = None,
+    amplify: str = "none",
+    encoding: str = "probability",
+    constraints: str = "auto",
+    degree: int | None = None,
+) -> Loader:
+    """Build a circuit whose accepted shots are grid points, drawn in proportion to a weighted sum of densities.
+
+    ``load_distribution`` describes the families and the options in full.
+
+    Args:
+        components: For each density, a pair of its family and its params, or a mapping with those two keys.
+        weights: The weight of each density. They need not sum to one.
+        num_qubits: The grid has ``2^num_qubits`` equally spaced points.
+        bounds: The first and the last point of the grid.
+        method: ``"auto"``, ``"exact"``, ``"product"``, ``"sine"`` or ``"medl"``.
+        ripple: The error allowed in each amplitude before post-selection.
+        budget: For ``"medl"``: a larger one leaves room to bind other parameters.
+        amplify: ``"none"``, ``"grover"``, ``"auto"`` or ``"fixed-point"``.
+        encoding: ``"probability"`` gives the amplitudes ``sqrt(p)``, and ``"density"`` gives the amplitudes ``p``.
+        constraints: For ``"medl"``: ``"auto"``, ``"table"`` or ``"qsvt"``.
+        degree: For ``"sine"``: use the best polynomial of this even degree, instead of meeting ``ripple``.
+
+    Returns:
+        A program whose outcomes are labelled by their grid points.
+
+    Raises:
+        InputError: An argument is wrong, or the bounds reach outside a density's support.
+        LimitError: The method cannot load this mixture within its limits. The message names one that can.
+
+    Example:
+        >>> from qrare.algorithms.loaders import load_mixture
+        >>> two_peaks = [("normal", (0, 0.1)), ("normal", (3, 0.1))]
+        >>> load_mixture(two_peaks, [1, 3], 2, (0, 3)).probabilities.round(2).tolist()
+        [0.25, 0.0, 0.01, 0.74]
+    """
+    recipe = Recipe.of(method, ripple, budget, amplify, constraints, degree)
+    return recipe.build(Mixture.of(components, weights, PointGrid.of(num_qubits, bounds), encoding))

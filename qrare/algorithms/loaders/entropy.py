@@ -1,7 +1,9 @@
-"""The maximum-entropy loader and its mixer: one fixed circuit, in which a few angles hold all parameters.
+"""The maximum-entropy loader: one fixed circuit, in which a few angles hold all the parameters.
 
-A ladder of rotations weighs the constraints into the block ``y = 1 + (sum_k c_k F_k - C) / B``, where ``C`` is
-the sum of the ``|c_k|`` and ``B`` the budget. One even polynomial, ``cosh(B y)``, then makes the exponential.
+The wanted amplitudes are ``exp(sum_k c_k F_k(x))``, up to a factor. A *ladder* of rotations weighs the
+constraints' block encodings into one block, ``y = 1 + (sum_k c_k F_k - C) / B``. Here ``C = sum_k |c_k|``, and
+the *budget* B is a fixed number above C. QSVT with a polynomial for ``cosh(B y)`` then gives the exponential.
+For a mixture, latent qubits choose the component and control the ladder's angles.
 """
 
 from __future__ import annotations
@@ -10,7 +12,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -19,135 +20,213 @@ from scipy.special import ive
 
 from qrare._checks import Floats
 from qrare._facade import inner_of
-from qrare.algorithms.loaders.constraints import Constraints
+from qrare.algorithms.loaders.constraints import POLYNOMIAL_HEIGHT, ConstraintBlocks
 from qrare.algorithms.loaders.families import LINEAR, QUADRATIC, Mixture
-from qrare.algorithms.loaders.loader import Boost, Loading, ReboundLoader
+from qrare.algorithms.loaders.loader import Boost, RawLoader, TemplateBinding
 from qrare.backends.program import Program
 from qrare.circuits import ProjectedUnitary, qsvt
 from qrare.circuits.multiplexer import amplitude_tree, rotate
 from qrare.circuits.registers import add_qubits, empty_like
 from qrare.errors import InputError, LimitError
-from qrare.qsp.filters import frequency, from_chebyshev
+from qrare.qsp.amplification import Amplification
+from qrare.qsp.filters import Filter, frequency, from_chebyshev
 from qrare.qsp.series import truncate
 
-_HEIGHT, _MOST_BUDGET = 0.99, 1e5
+_HEIGHT = 0.99  # of the polynomial's peak, since phases are hard to solve for one that reaches 1
+_MOST_BUDGET = 1e5
+_BUDGET_ROUNDING = 1e-9
 
 
-def least_budget(total: float, ripple: float) -> float:
-    """Beyond ``total``, the sum of the ``|c_k|``, the margin makes the other half of the cosh negligible."""
-    return total - math.log(ripple) / 2
+class Exponent:
+    """The sum ``sum_k c_k F_k`` for mixtures of some families: its constraints and their block encodings.
 
+    It does not depend on the budget, so it can be asked what budget some parameters need.
 
-class Design:
-    """All that does not depend on the parameters. Loaders that share it share their templates."""
+    Args:
+        mixture: Gives the families and the grid. Its parameters set the accuracy of fitted constraints.
+        ripple: The error allowed in each amplitude.
+        form: How the constraints are built; see ``ConstraintBlocks``.
+    """
 
-    def __init__(self, mixture: Mixture, ripple: float, budget: float | None, form: str) -> None:
+    def __init__(self, mixture: Mixture, ripple: float, form: str) -> None:
         used = dict.fromkeys(constraint for part in mixture.components for constraint in part.coefficients)
-        self._order = sorted(used, key=lambda constraint: (constraint != LINEAR, constraint != QUADRATIC))
-        self._grid, self._ripple, self._undo = mixture.grid, ripple, mixture.power == 1
-        self._blocks = Constraints(
-            mixture.grid, self._order, form, ripple / max(2 * self._total(mixture, 0.5), 1)
+        self.constraints = sorted(
+            used, key=lambda constraint: (constraint != LINEAR, constraint != QUADRATIC)
         )
-        self._latent_bits = (len(mixture.components) - 1).bit_length()
-        self.budget = budget or float(math.ceil(least_budget(self.total(mixture), ripple) + 1))
-        if self.budget > _MOST_BUDGET:
-            raise LimitError(
-                f'The budget would be {self.budget:.3g}, above the limit of {_MOST_BUDGET:g}. Use method="exact".'
-            )
-        orders = np.arange(2 * math.ceil(6 * math.sqrt(self.budget) + 20))
-        series = np.where(orders % 2, 0, (2 - (orders == 0)) * 2 * ive(orders, self.budget)) / (
-            1 + math.exp(-2 * self.budget)
+        self.ripple = ripple
+        # An error in a constraint's block reaches the amplitudes multiplied by its coefficient.
+        magnification = _largest_sum(self._coefficients(mixture) / POLYNOMIAL_HEIGHT)
+        self.blocks = ConstraintBlocks(
+            mixture.grid, self.constraints, form, ripple / max(2 * magnification, 1)
         )
-        self._filter = from_chebyshev(_HEIGHT * truncate(series, ripple), "cosh")
-        self._templates: dict[Any, Program] = {}
-        self._parameters = ParameterVector("angle", (2 * len(self._order) + 1 << self._latent_bits))
 
-    def _coefficients(self, mixture: Mixture, heights: Any) -> Floats:
+    def _coefficients(self, mixture: Mixture) -> Floats:
+        """Return the factor of each constraint in the logarithm of the amplitudes, as [component, constraint]."""
         table = [
-            [part.coefficients.get(constraint, 0.0) for constraint in self._order]
+            [part.coefficients.get(constraint, 0.0) for constraint in self.constraints]
             for part in mixture.components
         ]
-        return 2 * mixture.power * np.array(table) / heights
+        return 2 * mixture.power * np.array(table)
 
-    def _total(self, mixture: Mixture, heights: Any) -> float:
-        return float(np.abs(self._coefficients(mixture, heights)).sum(axis=1).max())
+    def block_coefficients(self, mixture: Mixture) -> Floats:
+        """Return the factor of each constraint's block, as [component, constraint]."""
+        return self._coefficients(mixture) / self.blocks.heights
 
-    def total(self, mixture: Mixture) -> float:
-        return self._total(mixture, self._blocks.heights)
+    def least_budget(self, mixture: Mixture) -> float:
+        """Return ``sum_k |c_k|``, plus a margin that makes the falling half of the cosh negligible."""
+        return _largest_sum(self.block_coefficients(mixture)) - math.log(self.ripple) / 2
 
-    def loading(self, mixture: Mixture) -> tuple[Loading, Floats]:
-        """The circuit for these parameters, and its angles."""
-        if (needed := least_budget(self.total(mixture), self._ripple)) > self.budget + 1e-9:
+    def default_budget(self, mixture: Mixture) -> float:
+        """Return a whole budget that leaves a little room for binding other parameters."""
+        return float(math.ceil(self.least_budget(mixture) + 1))
+
+
+def _largest_sum(coefficients: Floats) -> float:
+    """Return the largest ``sum_k |c_k|`` of any component."""
+    return float(np.abs(coefficients).sum(axis=1).max())
+
+
+def check_budget(budget: float) -> None:
+    """Refuse a budget whose polynomial would be too long."""
+    if budget > _MOST_BUDGET:
+        raise LimitError(
+            f'The budget would be {budget:.3g}, above the limit of {_MOST_BUDGET:g}. Use method="exact".'
+        )
+
+
+def _cosh_polynomial(budget: float, ripple: float) -> Filter:
+    """Approximate ``cosh(B y) / cosh(B)`` by its Chebyshev series, whose terms are Bessel functions."""
+    # The terms fall like exp(-order^2 / 2B), so these orders reach far below the smallest ripple.
+    orders = np.arange(2 * math.ceil(6 * math.sqrt(budget) + 20))
+    multiplicity = np.where(orders == 0, 1, 2)
+    even_terms = np.where(orders % 2 == 0, multiplicity * 2 * ive(orders, budget), 0)
+    series = even_terms / (1 + math.exp(-2 * budget))
+    return from_chebyshev(_HEIGHT * truncate(series, ripple), "cosh")
+
+
+class EntropyAnsatz:
+    """All of a maximum-entropy loader that does not depend on the parameters.
+
+    Loaders that share an ansatz share its templates, and so what was compiled from them. The angles are
+    ordered as: the closing ladder and the opening ladder, each as [constraint, latent value]; then the
+    tree that loads the latent qubits; and last the damping angle of the amplification, if it has one.
+
+    Args:
+        exponent: The constraints.
+        mixture: Gives the grid, the number of components and the encoding.
+        budget: B.
+    """
+
+    def __init__(self, exponent: Exponent, mixture: Mixture, budget: float) -> None:
+        check_budget(budget)
+        self.budget = budget
+        self._exponent = exponent
+        self._grid = mixture.grid
+        self._latent_bits = mixture.latent_bits
+        self._density_encoding = mixture.density_encoding
+        self._polynomial = _cosh_polynomial(budget, exponent.ripple)
+        self._ladder_shape = (2, len(exponent.constraints), 1 << self._latent_bits)
+        tree_angles = (1 << self._latent_bits) - 1
+        self._parameters = ParameterVector("angle", math.prod(self._ladder_shape) + tree_angles + 1)
+        self._templates: dict[tuple[Amplification, bool], Program] = {}
+
+    def load(self, mixture: Mixture) -> tuple[RawLoader, Floats]:
+        """Return the circuit for a mixture's parameters, and the angles in it."""
+        needed = self._exponent.least_budget(mixture)
+        if needed > self.budget + _BUDGET_ROUNDING:
             raise InputError(
                 f"These params need a budget of {needed:.4g}, and it is {self.budget:g}. Load with a larger one."
             )
-        terms = self._coefficients(mixture, self._blocks.heights)
-        totals = np.abs(terms).sum(axis=1)
+        coefficients = self._exponent.block_coefficients(mixture)
+        totals = np.abs(coefficients).sum(axis=1)
         offsets = np.array([part.offset for part in mixture.components])
         shares = mixture.latent_weights(2 * offsets + totals / mixture.power)
-        sizes = np.column_stack([self.budget - totals, np.abs(terms)])
-        left = 2 * np.arctan2(np.sqrt(np.cumsum(sizes[:, :0:-1], axis=1)[:, ::-1]), np.sqrt(sizes[:, :-1]))
-        signs = np.where(np.column_stack([totals, terms]) < 0, -1, 1)
-        ladders = np.zeros((2, len(self._order), 1 << self._latent_bits))
-        ladders[:, :, : len(shares)] = left.T, (left * signs[:, 1:] * signs[:, :-1]).T
-        padded = np.pad(np.sqrt(shares), (0, (1 << self._latent_bits) - len(shares)))
-        angles = np.concatenate(
-            [ladders.ravel(), *(found for _, found, _ in amplitude_tree(padded, self._latent_bits))]
-        )
-        joint = np.zeros(len(self._grid.points))
-        for share, row, total in zip(shares, terms, totals):
-            block = 1 + (row @ self._blocks.values - total) / self.budget
-            response = self._filter.response(frequency(np.abs(block)))
-            joint += share * (response if self._undo else response**2)
-        circuit, flags, latent = self._circuit(angles)
-        joint = (joint**2 if self._undo else joint) / len(joint)
-        return Loading("medl", circuit, joint, flags, latent, self._filter.degree), angles
+        ladder_angles = self._ladder_angles(coefficients, totals)
+        angles = np.concatenate([ladder_angles.ravel(), *self._tree_angles(shares)])
+        circuit, herald, latent = self._circuit(angles)
+        joint = self._joint_probabilities(coefficients, totals, shares)
+        return RawLoader("medl", circuit, joint, herald, latent, self._polynomial.degree), angles
+
+    def binding(self, raw: RawLoader, angles: Floats, boost: Boost) -> TemplateBinding:
+        """Return the template for what ``load`` gave, once it is amplified, with the values of its parameters."""
+        values = angles.tolist()
+        if boost.damping_angle is not None:
+            values.append(boost.damping_angle)
+        return TemplateBinding(partial(self._template, raw, boost), dict(zip(self._parameters, values)))
+
+    def _ladder_angles(self, coefficients: Floats, totals: Floats) -> Floats:
+        """Return the angles of the two ladders. They are equal, but that the opening one carries the signs."""
+        # The weights of the linear combination, as [component, term]. The first term is the identity.
+        weights = np.column_stack([self.budget - totals, np.abs(coefficients)])
+        weight_of_later_terms = np.cumsum(weights[:, :0:-1], axis=1)[:, ::-1]
+        unsigned = 2 * np.arctan2(np.sqrt(weight_of_later_terms), np.sqrt(weights[:, :-1]))
+        signs = np.column_stack([np.ones(len(totals)), np.where(coefficients < 0, -1, 1)])
+        # A rung's sign is passed on to all later ones, so each rung takes the change from the one before.
+        signed = unsigned * signs[:, 1:] * signs[:, :-1]
+        angles = np.zeros(self._ladder_shape)
+        angles[0, :, : len(totals)] = unsigned.T
+        angles[1, :, : len(totals)] = signed.T
+        return angles
+
+    def _tree_angles(self, shares: Floats) -> list[Floats]:
+        """Return the angles that load the components' shares into the latent qubits, top qubit first."""
+        amplitudes = np.pad(np.sqrt(shares), (0, (1 << self._latent_bits) - len(shares)))
+        return [angles for _, angles, _ in amplitude_tree(amplitudes, self._latent_bits)]
+
+    def _joint_probabilities(self, coefficients: Floats, totals: Floats, shares: Floats) -> Floats:
+        """Predict the probability that a shot gives each grid point and is accepted."""
+        mixed = np.zeros(self._grid.size)
+        for share, row, total in zip(shares, coefficients, totals):
+            block = 1 + (row @ self._exponent.blocks.values - total) / self.budget
+            amplitudes = self._polynomial.response(frequency(np.abs(block)))
+            mixed += share * (amplitudes if self._density_encoding else amplitudes**2)
+        return (mixed**2 if self._density_encoding else mixed) / self._grid.size
 
     def _circuit(self, angles: np.ndarray) -> tuple[QuantumCircuit, list[int], list[int]]:
-        """From numbers or from parameters."""
-        blocks, data, count = self._blocks, range(self._grid.bits), 2 * len(self._order) << self._latent_bits
-        body = blocks.circuit.copy()
-        latent = add_qubits(body, "latent", self._latent_bits)
-        left, right = (
-            self._ladder(body, rows, latent) for rows in angles[:count].reshape(2, len(self._order), -1)
+        """Return the circuit, its herald and its latent qubits, for angles that are numbers or parameters."""
+        blocks = self._exponent.blocks
+        ladder_angles, tree_angles = np.split(angles, [math.prod(self._ladder_shape)])
+        select = blocks.circuit.copy()
+        latent = add_qubits(select, "latent", self._latent_bits)
+        closing, opening = (
+            self._ladder(select, rungs, latent) for rungs in ladder_angles.reshape(self._ladder_shape)
         )
-        block = ProjectedUnitary(
-            right.compose(body).compose(left.inverse()), inputs=blocks.flags, herald=blocks.flags
-        )
-        exponential = qsvt(block, self._filter)
-        choose = empty_like(inner_of(exponential))
-        for depth, bit in enumerate(reversed(range(self._latent_bits))):
-            first = count + (1 << depth) - 1
-            rotate(choose, angles[first : first + (1 << depth)], latent[bit], latent[bit + 1 :], fresh=True)
-        circuit = choose.copy()
-        circuit.h(data)
-        circuit.compose(inner_of(exponential), inplace=True)
-        if self._undo:
-            circuit.compose(choose.inverse(), inplace=True)
-        return circuit, [*exponential.herald_qubits, *latent * self._undo], latent
+        combination = opening.compose(select).compose(closing.inverse())
+        block = ProjectedUnitary(combination, inputs=blocks.ancillas, herald=blocks.ancillas)
+        exponential = qsvt(block, self._polynomial)
 
-    def _ladder(self, like: QuantumCircuit, angles: np.ndarray, latent: Sequence[int]) -> QuantumCircuit:
-        """All zeros selects the identity, and ladder qubit ``k`` alone selects constraint ``k``."""
-        circuit, ladder = empty_like(like), self._blocks.ladder
-        rotate(circuit, angles[0], ladder[0], latent, fresh=True)
-        for before, qubit, row in zip(ladder, ladder[1:], angles[1:]):
-            rotate(circuit, np.concatenate([np.zeros(len(row)), row]), qubit, [*latent, before], fresh=True)
+        choose_component = empty_like(inner_of(exponential))
+        for depth, bit in enumerate(reversed(range(self._latent_bits))):
+            level = tree_angles[2**depth - 1 : 2 ** (depth + 1) - 1]
+            rotate(choose_component, level, latent[bit], latent[bit + 1 :], fresh=True)
+        circuit = choose_component.copy()
+        circuit.h(range(self._grid.bits))
+        circuit.compose(inner_of(exponential), inplace=True)
+        herald = list(exponential.herald_qubits)
+        if self._density_encoding:
+            # The components' amplitudes must add, so the choice is undone and post-selected.
+            circuit.compose(choose_component.inverse(), inplace=True)
+            herald += latent
+        return circuit, herald, latent
+
+    def _ladder(self, like: QuantumCircuit, rungs: np.ndarray, latent: Sequence[int]) -> QuantumCircuit:
+        """Prepare the ladder qubits. All zeros selects the identity, and qubit ``k`` alone constraint ``k``."""
+        circuit, ladder = empty_like(like), self._exponent.blocks.ladder
+        rotate(circuit, rungs[0], ladder[0], latent, fresh=True)
+        for before, qubit, angles in zip(ladder, ladder[1:], rungs[1:]):
+            only_if_before = np.concatenate([np.zeros(len(angles)), angles])
+            rotate(circuit, only_if_before, qubit, [*latent, before], fresh=True)
             circuit.cx(qubit, before)
         return circuit
 
-    def attach(self, loader: ReboundLoader, angles: Floats) -> None:
-        boost, values = loader._boost, angles.tolist()
-        loader.budget, loader._template = self.budget, partial(self._template, loader._loading, boost)
-        loader.parameter_values = dict(
-            zip(self._parameters, values + [boost.angle] * (boost.angle is not None))
-        )
-
-    def _template(self, loading: Loading, boost: Boost) -> Program:
-        if (key := (boost.amplification, boost.angle is None)) not in self._templates:
-            *angles, last = self._parameters
-            symbolic = replace(loading, circuit=self._circuit(np.array(angles, object))[0])
-            circuit, flags = replace(boost, angle=None if boost.angle is None else last).applied(
-                symbolic, self._grid.bits
-            )
-            self._templates[key] = Program(circuit, outcome=range(self._grid.bits), herald=flags)
+    def _template(self, raw: RawLoader, boost: Boost) -> Program:
+        """Return the amplified circuit with parameters for its angles. It is built once for each amplification."""
+        is_damped = boost.damping_angle is not None
+        key = (boost.amplification, is_damped)
+        if key not in self._templates:
+            *angles, damping_angle = self._parameters
+            circuit, _, _ = self._circuit(np.array(angles, object))
+            symbolic = Boost(boost.amplification, damping_angle if is_damped else None)
+            circuit, herald = symbolic.apply(replace(raw, circuit=circuit), self._grid.bits)
+            self._templates[key] = Program(circuit, outcome=range(self._grid.bits), herald=herald)
         return self._templates[key]

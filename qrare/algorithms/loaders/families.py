@@ -1,12 +1,17 @@
-"""Densities of maximum entropy on a grid: ``ln p(x) / 2 = c_0 + sum_k c_k F_k(x)``, with every ``|F_k| <= 1``."""
+"""Probability densities in maximum-entropy form, and mixtures of them, on a grid.
+
+Every density here is written as ``ln p(x) / 2 = c_0 + sum_k c_k F_k(x)``. The functions ``F_k`` are called
+*constraints*, and each lies in [-1, 1] on the grid. The named families need only three: ``t``,
+``2 t^2 - 1`` and a rescaled ``ln x``, where ``t`` is ``x`` rescaled to [-1, 1].
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -16,30 +21,46 @@ from qrare import _checks, _files
 from qrare._checks import Floats, listed, shown
 from qrare.errors import MAX_TABLE, InputError, LimitError
 
-LINEAR, QUADRATIC, LOG = "t", "2 t^2 - 1", "ln x"
+LINEAR = "t"
+QUADRATIC = "2 t^2 - 1"
+LOG = "ln x"
 Constraint = str | Callable[[Floats], Floats]
+"""One of the three names above, or a user's function."""
+
 _MOST_COMPONENTS = 256
+_LARGEST_NUMBER = 1e100  # for bounds and parameters, so that their squares and ratios stay finite
+_SMALLEST_POSITIVE = 1e-100
+_CONSTRAINT_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Grid:
-    """``2^bits`` equally spaced points, both ends included."""
+class PointGrid:
+    """``2^bits`` equally spaced points from ``low`` to ``high``, both included."""
 
     bits: int
     low: float
     high: float
 
     @classmethod
-    def of(cls, num_qubits: int, bounds: Any) -> Grid:
+    def of(cls, num_qubits: int, bounds: Any) -> PointGrid:
+        """Check the user's arguments, and return their grid."""
         bits = _checks.integer("num_qubits", num_qubits, high=MAX_TABLE.bit_length() - 1)
         ends = _checks.array("bounds", bounds, 1)
-        if len(ends) != 2 or ends[0] >= ends[1] or np.abs(ends).max() > 1e100:
+        if len(ends) != 2 or ends[0] >= ends[1] or np.abs(ends).max() > _LARGEST_NUMBER:
             raise InputError(f"bounds must be two numbers, the lower first, not {shown(bounds)}.")
         return cls(bits, float(ends[0]), float(ends[1]))
 
+    @property
+    def size(self) -> int:
+        return 1 << self.bits
+
     @cached_property
     def points(self) -> Floats:
-        return self.low + (self.high - self.low) * np.arange(1 << self.bits) / ((1 << self.bits) - 1)
+        return self.low + (self.high - self.low) * np.arange(self.size) / (self.size - 1)
+
+    @property
+    def spacing(self) -> float:
+        return self.points[1] - self.points[0]
 
     @property
     def middle(self) -> float:
@@ -49,52 +70,106 @@ class Grid:
     def radius(self) -> float:
         return (self.high - self.low) / 2
 
-    def values(self, constraint: Constraint, x: Floats) -> Floats:
+    def evaluate(self, constraint: Constraint, x: Floats) -> Floats:
+        """Return ``F_k(x)``. A named constraint is scaled to span [-1, 1] between the grid's ends."""
         if constraint == LOG:
             return (2 * np.log(x) - math.log(self.low * self.high)) / math.log(self.high / self.low)
         if not callable(constraint):
             t = (x - self.middle) / self.radius
             return t if constraint == LINEAR else 2 * t**2 - 1
-        found = _checks.array("A constraint's values", np.broadcast_to(constraint(x), x.shape), 1)
-        if np.abs(found).max() > 1 + 1e-12:
+        values = _checks.array("A constraint's values", np.broadcast_to(constraint(x), x.shape), 1)
+        if np.abs(values).max() > 1 + _CONSTRAINT_ROUNDING:
             raise InputError(
-                f"A constraint of family reaches {np.abs(found).max():g}. Scale it to at most 1 in size."
+                f"A constraint of family reaches {np.abs(values).max():g}. Scale it to at most 1 in size."
             )
-        return np.clip(found, -1, 1)
+        return np.clip(values, -1, 1)
+
+    def exponent(self, coefficients: Mapping[Constraint, float], x: Floats) -> Floats:
+        """Return ``sum_k c_k F_k(x)``."""
+        terms = (factor * self.evaluate(constraint, x) for constraint, factor in coefficients.items())
+        return sum(terms, np.zeros(len(x)))
+
+
+class _LogDensityTerms(NamedTuple):
+    """The factors of ``x``, ``x^2`` and ``ln x`` in ``ln p(x)``.
+
+    ``None`` means that the family does not need that constraint. ``x^2`` also needs the linear one,
+    because ``t`` is shifted against ``x``.
+    """
+
+    linear: float | None = None
+    square: float | None = None
+    log: float | None = None
 
 
 @dataclass(frozen=True)
 class _Family:
-    """``terms`` gives the factors of ``x``, ``x^2`` and ``ln x`` in ``ln p``; ``None`` for one that never occurs."""
+    """A named family of densities.
+
+    Attributes:
+        names: The names of its parameters.
+        terms: Maps the parameters to the terms of the log density.
+        scipy_family: The same family in SciPy, which gives the normalisation and the mean.
+        scipy_arguments: Maps the parameters to SciPy's keyword arguments.
+    """
 
     names: tuple[str, ...]
-    terms: Callable[..., tuple[float | None, float | None, float | None]]
-    law: Any
-    arguments: Callable[..., dict[str, float]]
+    terms: Callable[..., _LogDensityTerms]
+    scipy_family: Any
+    scipy_arguments: Callable[..., dict[str, float]]
 
 
 _FAMILIES = {
     "normal": _Family(
         ("mean", "variance"),
-        lambda m, v: (m / v, -0.5 / v, None),
+        lambda mean, variance: _LogDensityTerms(linear=mean / variance, square=-0.5 / variance),
         stats.norm,
-        lambda m, v: {"loc": m, "scale": v**0.5},
+        lambda mean, variance: {"loc": mean, "scale": variance**0.5},
     ),
-    "exponential": _Family(("rate",), lambda r: (-r, None, None), stats.expon, lambda r: {"scale": 1 / r}),
+    "exponential": _Family(
+        ("rate",),
+        lambda rate: _LogDensityTerms(linear=-rate),
+        stats.expon,
+        lambda rate: {"scale": 1 / rate},
+    ),
     "pareto": _Family(
-        ("shape", "scale"), lambda a, _: (None, None, -a - 1), stats.pareto, lambda a, s: {"b": a, "scale": s}
+        ("shape", "scale"),
+        lambda shape, scale: _LogDensityTerms(log=-shape - 1),
+        stats.pareto,
+        lambda shape, scale: {"b": shape, "scale": scale},
     ),
     "rayleigh": _Family(
-        ("sigma",), lambda s: (0.0, -0.5 / s**2, 1.0), stats.rayleigh, lambda s: {"scale": s}
+        ("sigma",),
+        lambda sigma: _LogDensityTerms(linear=0.0, square=-0.5 / sigma**2, log=1.0),
+        stats.rayleigh,
+        lambda sigma: {"scale": sigma},
     ),
-    "chi": _Family(("k",), lambda k: (0.0, -0.5, k - 1), stats.chi, lambda k: {"df": k}),
-    "chi_squared": _Family(("k",), lambda k: (-0.5, None, k / 2 - 1), stats.chi2, lambda k: {"df": k}),
+    "chi": _Family(
+        ("k",),
+        lambda k: _LogDensityTerms(linear=0.0, square=-0.5, log=k - 1),
+        stats.chi,
+        lambda k: {"df": k},
+    ),
+    "chi_squared": _Family(
+        ("k",),
+        lambda k: _LogDensityTerms(linear=-0.5, log=k / 2 - 1),
+        stats.chi2,
+        lambda k: {"df": k},
+    ),
 }
 
 
 @dataclass(frozen=True)
 class Component:
-    """One density. A named one is normalised over its whole support, and one of your own over the grid."""
+    """One density. A named one is normalised over its whole support, and a user's own over the grid.
+
+    Attributes:
+        family: The family's name, or the user's constraint functions.
+        params: The parameters, as the user gave them.
+        coefficients: ``c_k`` for each constraint.
+        offset: ``c_0``, which normalises the density.
+        mean: The density's mean.
+    """
 
     family: Any
     params: tuple[float, ...]
@@ -104,41 +179,34 @@ class Component:
 
     @property
     def names(self) -> tuple[str, ...]:
-        known = _FAMILIES[self.family].names if isinstance(self.family, str) else ()
-        return known[: len(self.params)] or tuple(f"c{k}" for k in range(1, len(self.params) + 1))
+        """The names of ``params``. A user's own coefficients are called c1, c2, ..."""
+        if isinstance(self.family, str):
+            return _FAMILIES[self.family].names[: len(self.params)]
+        return tuple(f"c{k}" for k in range(1, len(self.params) + 1))
 
     @property
-    def positive(self) -> list[bool]:
+    def must_be_positive(self) -> list[bool]:
+        """For each of ``params``, whether it must be above zero."""
         return [isinstance(self.family, str) and name != "mean" for name in self.names]
 
 
-def component(family: Any, params: Any, grid: Grid) -> Component:
+def component(family: Any, params: Any, grid: PointGrid) -> Component:
+    """Check a family and its parameters, and write the density in maximum-entropy form."""
     if not isinstance(family, str):
-        return _custom(family, params, grid)
-    name = _checks.choice(
-        "family", family.strip().lower().replace("-", "_").replace(" ", "_"), list(_FAMILIES)
-    )
+        return _custom_component(family, params, grid)
+    name = _checks.choice("family", _files.plain_key(family).replace(" ", "_"), list(_FAMILIES))
     known = _FAMILIES[name]
-    if isinstance(params, Mapping):
-        named = _files.known_keys(params, known.names, f"the params of {name}")
-        params = [
-            named.get(key) for key in known.names[: 1 if name == "pareto" and "scale" not in named else None]
-        ]
-    given = list(params) if isinstance(params, Iterable) and not isinstance(params, str) else [params]
-    if len(given) != len(known.names) and (name != "pareto" or len(given) != 1):
-        raise InputError(f"The params of {name} are {listed(known.names)}, not {shown(params)}.")
-    values = [
-        _checks.number(key, v, -1e100 if key == "mean" else 1e-100, 1e100)
-        for key, v in zip(known.names, given)
-    ]
-    full = [*values, grid.low][: len(known.names)]
-    linear, square, log = known.terms(*full)
+    given = _checked_params(name, params)
+    values = given if len(given) == len(known.names) else [*given, grid.low]  # Pareto's default scale
+    linear, square, log = known.terms(*values)
     if log is not None and grid.low <= 0:
         raise InputError(
             f"bounds must start above 0 for {name}, whose density holds ln x. Start at half a step."
         )
-    if (name == "exponential" and grid.low < 0) or (name == "pareto" and grid.low < full[1]):
+    if (name == "exponential" and grid.low < 0) or (name == "pareto" and grid.low < values[1]):
         raise InputError(f"bounds start at {grid.low:g}, outside the support of this {name} law.")
+
+    # Put x = middle + radius * t into ln p(x) / 2, and collect the factor of each constraint.
     coefficients: dict[Constraint, float] = {}
     if linear is not None:
         coefficients[LINEAR] = grid.radius * (linear + 2 * (square or 0.0) * grid.middle) / 2
@@ -146,12 +214,33 @@ def component(family: Any, params: Any, grid: Grid) -> Component:
         coefficients[QUADRATIC] = square * grid.radius**2 / 4
     if log is not None:
         coefficients[LOG] = log * math.log(grid.high / grid.low) / 4
-    middle, arguments = np.array([grid.middle]), known.arguments(*full)
-    offset = known.law.logpdf(grid.middle, **arguments) / 2 - _exponent(coefficients, grid, middle)[0]
-    return Component(name, tuple(values), coefficients, float(offset), float(known.law.mean(**arguments)))
+    arguments = known.scipy_arguments(*values)
+    [exponent_at_middle] = grid.exponent(coefficients, np.array([grid.middle]))
+    offset = known.scipy_family.logpdf(grid.middle, **arguments) / 2 - exponent_at_middle
+    mean = known.scipy_family.mean(**arguments)
+    return Component(name, tuple(given), coefficients, float(offset), float(mean))
 
 
-def _custom(family: Any, params: Any, grid: Grid) -> Component:
+def _checked_params(family: str, params: Any) -> list[float]:
+    """Return a named family's parameters in order, from a mapping, a list or one number."""
+    names = _FAMILIES[family].names
+    required = 1 if family == "pareto" else len(names)  # its scale may be left out
+    if isinstance(params, Mapping):
+        named = _files.known_keys(params, names, f"the params of {family}")
+        params = [named.get(name) for place, name in enumerate(names) if place < required or name in named]
+    given = list(params) if isinstance(params, Iterable) and not isinstance(params, str) else [params]
+    if not required <= len(given) <= len(names):
+        raise InputError(f"The params of {family} are {listed(names)}, not {shown(params)}.")
+    return [
+        _checks.number(
+            name, value, -_LARGEST_NUMBER if name == "mean" else _SMALLEST_POSITIVE, _LARGEST_NUMBER
+        )
+        for name, value in zip(names, given)
+    ]
+
+
+def _custom_component(family: Any, params: Any, grid: PointGrid) -> Component:
+    """Build a density from the user's constraint functions and their coefficients."""
     if not isinstance(family, Sequence) or not family or not all(map(callable, family)):
         raise InputError(
             f"family must be one of {listed(_FAMILIES)} or a list of functions, not {shown(family)}."
@@ -160,66 +249,97 @@ def _custom(family: Any, params: Any, grid: Grid) -> Component:
     if len(values) != len(family) or len(set(family)) < len(family):
         raise InputError(f"params must give one coefficient for each of {len(family)} different constraints.")
     coefficients = dict(zip(family, values))
-    logs = 2 * _exponent(coefficients, grid, grid.points)
-    total, step = logsumexp(logs), grid.points[1] - grid.points[0]
-    mean = float(np.exp(logs - total) @ grid.points)
-    return Component(tuple(family), tuple(values), coefficients, -(total + math.log(step)) / 2, mean)
-
-
-def _exponent(coefficients: Mapping[Constraint, float], grid: Grid, x: Floats) -> Floats:
-    return sum((c * grid.values(constraint, x) for constraint, c in coefficients.items()), np.zeros(len(x)))
+    log_weights = 2 * grid.exponent(coefficients, grid.points)
+    log_total = logsumexp(log_weights)
+    offset = -(log_total + math.log(grid.spacing)) / 2
+    mean = float(np.exp(log_weights - log_total) @ grid.points)
+    return Component(tuple(family), tuple(values), coefficients, offset, mean)
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Weighted components on a grid. Amplitudes go as the density to the ``power`` 1/2, or 1 in density encoding."""
+    """A weighted sum of densities on a grid. A lone density is a mixture of one.
 
-    grid: Grid
+    Attributes:
+        weights: One for each component. They sum to one.
+        density_encoding: Whether the amplitudes are proportional to the density, and not to its root.
+        is_lone: Whether the user gave one density, so that its ``params`` are not wrapped in a list.
+    """
+
+    grid: PointGrid
     components: tuple[Component, ...]
     weights: Floats
-    power: float
+    density_encoding: bool
+    is_lone: bool
 
     @classmethod
-    def of(cls, components: Any, weights: Any, grid: Grid, encoding: str) -> Mixture:
-        power = (
-            0.5 if _checks.choice("encoding", encoding, ("probability", "density")) == "probability" else 1.0
-        )
+    def of(
+        cls, components: Any, weights: Any, grid: PointGrid, encoding: str, *, is_lone: bool = False
+    ) -> Mixture:
+        """Check the user's arguments. Each component is a pair of family and params, or a mapping of them."""
+        encoding = _checks.choice("encoding", encoding, ("probability", "density"))
         shares = _checks.array("weights", weights, 1, nonnegative=True)
         if not isinstance(components, Sequence) or len(components) != len(shares) or not shares.any():
             raise InputError("weights must hold one number for each item of components, and not all zero.")
         if len(shares) > _MOST_COMPONENTS:
             raise LimitError(f"components has {len(shares):,} items, above the limit of {_MOST_COMPONENTS}.")
-        pairs = [(c.get("family"), c.get("params")) if isinstance(c, Mapping) else c for c in components]
+        pairs = [
+            (item.get("family"), item.get("params")) if isinstance(item, Mapping) else item
+            for item in components
+        ]
         if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
             raise InputError(
                 f"Each of components must be a pair of family and params, not as in {shown(components)}."
             )
-        shares = shares / shares.max()
-        return cls(
-            grid,
-            tuple(component(family, params, grid) for family, params in pairs),
-            shares / shares.sum(),
-            power,
-        )
+        parts = tuple(component(family, params, grid) for family, params in pairs)
+        shares = shares / shares.max()  # so that the sum cannot overflow
+        return cls(grid, parts, shares / shares.sum(), encoding == "density", is_lone)
 
-    def exponent(self, part: Component, x: Floats) -> Floats:
-        """``sum_k c_k F_k``."""
-        return _exponent(part.coefficients, self.grid, x)
+    @property
+    def power(self) -> float:
+        """The amplitudes are proportional to the density raised to this power."""
+        return 1.0 if self.density_encoding else 0.5
+
+    @property
+    def latent_bits(self) -> int:
+        """The qubits that it takes to choose a component."""
+        return (len(self.components) - 1).bit_length()
+
+    @property
+    def params(self) -> Any:
+        """The parameters, in the shape in which the user gave them."""
+        return self.components[0].params if self.is_lone else [part.params for part in self.components]
+
+    def with_params(self, params: Any, weights: Any) -> Mixture:
+        """Return the same families with other parameters and weights, which come from the user."""
+        each = [params] if self.is_lone else params
+        if not hasattr(each, "__len__") or len(each) != len(self.components):
+            raise InputError(
+                f"params must hold the parameters of each of the {len(self.components)} components."
+            )
+        pairs = [(part.family, values) for part, values in zip(self.components, each)]
+        checked = Mixture.of(pairs, weights, self.grid, "probability")
+        return replace(self, components=checked.components, weights=checked.weights)
 
     def log_density(self, x: Floats) -> Floats:
         total = np.full(len(x), -np.inf)
         for weight, part in zip(self.weights, self.components):
             if weight:
-                total = np.logaddexp(total, math.log(weight) + 2 * (part.offset + self.exponent(part, x)))
+                own = 2 * (part.offset + self.grid.exponent(part.coefficients, x))
+                total = np.logaddexp(total, math.log(weight) + own)
         return total
 
-    def amplitudes(self, x: Floats) -> Floats:
-        """Scaled so that the largest is 1."""
-        logs = self.log_density(x)
+    def amplitudes(self) -> Floats:
+        """Return the wanted amplitude at each grid point, scaled so that the largest is 1."""
+        logs = self.log_density(self.grid.points)
         return np.exp(self.power * (logs - logs.max()))
 
-    def latent_weights(self, log_scales: Sequence[float]) -> Floats:
-        """Post-selection reweights the components. These weights undo that, for each one's lost scale."""
+    def latent_weights(self, log_scales: Floats) -> Floats:
+        """Return the probabilities with which the latent qubits must choose the components.
+
+        A circuit yields each component's density divided by some scale, which differs between them.
+        Multiplying each weight by its scale, given here as a logarithm, restores the mixture.
+        """
         logs = np.where(self.weights > 0, log_scales, -np.inf)
         shares = self.weights * np.exp(logs - logs.max())
         return shares / shares.sum()

@@ -1,14 +1,14 @@
-"""A loader: the program that a builder's heralded state becomes, once it is amplified."""
+"""The programs that the loaders return, and the amplification that every method shares."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 
 from qrare._checks import Floats
 from qrare._display import View
@@ -27,62 +27,105 @@ _FIXED_POINT_SUCCESS = 0.99
 
 
 @dataclass(frozen=True)
-class Loading:
-    """A builder's circuit, with the data qubits first, and the chance of each grid point with flags of zero."""
+class RawLoader:
+    """What a loading method builds, before any amplification.
+
+    Attributes:
+        method: The method's name.
+        circuit: The gates. The qubits that hold the grid point come first.
+        joint: For each grid point, the probability that a shot gives it and is accepted.
+        herald: The qubits that must read zero.
+        latent: The qubits that choose a mixture's component.
+        degree: The degree of the method's polynomial, or 0 if it has none.
+    """
 
     method: str
     circuit: QuantumCircuit
     joint: Floats
-    flags: list[int] = field(default_factory=list)
+    herald: list[int] = field(default_factory=list)
     latent: list[int] = field(default_factory=list)
     degree: int = 0
+
+    @property
+    def acceptance(self) -> float:
+        return float(self.joint.sum())
 
 
 @dataclass(frozen=True)
 class Boost:
-    """An amplification. Grover's is made exact by one more flag, turned by ``angle``."""
+    """The amplitude amplification of a raw loader.
+
+    Attributes:
+        amplification: Its calls and phases.
+        damping_angle: For Grover's amplification, the RY angle of one more herald qubit. It lowers the
+            acceptance to a value from which whole rounds reach certainty. In a template it is a parameter.
+    """
 
     amplification: Amplification
-    angle: Any = None
+    damping_angle: float | Parameter | None = None
 
     @classmethod
-    def of(cls, kind: str, loading: Loading, earlier: Boost | None = None) -> Boost:
-        """It keeps the calls of an earlier one if they are enough, so that the circuit need not change."""
-        success = min(1.0, float(loading.joint.sum()))
-        if kind == "none" or not loading.flags:
+    def of(cls, kind: str, raw: RawLoader, earlier: Boost | None = None) -> Boost:
+        """Design an amplification of the kind that the user's ``amplify`` names.
+
+        The calls of an ``earlier`` one are kept if they are enough, so that binding new parameters
+        need not change the circuit.
+        """
+        if kind == "none" or not raw.herald:
             return cls(Amplification())
+        acceptance = min(1.0, raw.acceptance)
         if kind == "fixed-point":
-            kept = earlier is not None and (earlier.amplification.floor or 1.0) <= success
-            return (
-                earlier if earlier and kept else cls(Amplification.fixed_point(success, _FIXED_POINT_SUCCESS))
-            )
-        rounds, scale = exact_rounds(math.sqrt(success), earlier.amplification.calls // 2 if earlier else 0)
+            if earlier is not None and (earlier.amplification.floor or 1.0) <= acceptance:
+                return earlier
+            return cls(Amplification.fixed_point(acceptance, _FIXED_POINT_SUCCESS))
+        rounds, scale = exact_rounds(math.sqrt(acceptance), 0 if earlier is None else earlier.rounds)
         return cls(Amplification(2 * rounds + 1), 2 * math.acos(scale))
 
-    def applied(self, loading: Loading, bits: int) -> tuple[QuantumCircuit, list[int]]:
-        circuit, flags = loading.circuit.copy(), list(loading.flags)
-        if self.angle is not None:
-            flags += add_qubits(circuit, "exact", 1)
-            circuit.ry(self.angle, flags[-1])
-        return amplify(
-            preparation(circuit, range(bits), flags), self.amplification
-        ).circuit() if flags else circuit, flags
+    @property
+    def rounds(self) -> int:
+        return self.amplification.calls // 2
 
-    def success(self, loading: Loading) -> float:
-        return self.amplification.success(float(loading.joint.sum()) * math.cos((self.angle or 0.0) / 2) ** 2)
+    def apply(self, raw: RawLoader, bits: int) -> tuple[QuantumCircuit, list[int]]:
+        """Return the amplified circuit and its herald qubits, for a grid of this many qubits."""
+        circuit, herald = raw.circuit.copy(), list(raw.herald)
+        if self.damping_angle is not None:
+            herald += add_qubits(circuit, "exact", 1)
+            circuit.ry(self.damping_angle, herald[-1])
+        if herald:
+            circuit = amplify(preparation(circuit, range(bits), herald), self.amplification).circuit()
+        return circuit, herald
+
+    def success(self, raw: RawLoader) -> float:
+        """Return the probability that a shot of the amplified circuit is accepted."""
+        damping = math.cos((self.damping_angle or 0.0) / 2) ** 2
+        return self.amplification.success(raw.acceptance * damping)
 
 
 class LoaderCircuit(Executable):
     """The inside of a loader.
 
     Attributes:
-        is_density: Whether its amplitudes, not their squares, follow the density.
+        mixture: What is loaded.
+        raw: The circuit before amplification.
+        boost: The amplification.
+        rebuild: Builds a loader with the same options for another mixture, given this one's ``boost``.
     """
 
-    is_density = False
+    def __init__(
+        self, mixture: Mixture, raw: RawLoader, boost: Boost, rebuild: Callable[[Mixture, Boost], Loader]
+    ) -> None:
+        grid = mixture.grid
+        circuit, herald = boost.apply(raw, grid.bits)
+        super().__init__(circuit, range(grid.bits), herald)
+        self.labels = {"kind": "grid", "low": grid.low, "high": grid.high, "size": grid.size}
+        self.predicted_success = boost.success(raw)
+        self.mixture = mixture
+        self.raw = raw
+        self.boost = boost
+        self.rebuild = rebuild
 
     def as_sampler(self) -> SamplerCircuit:
-        if self.is_density:
+        if self.mixture.density_encoding:
             raise InputError(
                 'A loader in density encoding does not sample its density. Use encoding="probability".'
             )
@@ -90,65 +133,62 @@ class LoaderCircuit(Executable):
 
 
 class Loader(Program):
-    """A program whose outcomes are grid points. ``qrare.plan`` takes it as a source.
+    """A program whose outcomes are the points of a grid. ``qrare.plan`` takes it as a source.
 
     Attributes:
-        method: How it loads.
-        grid: The points, which are the labels of its outcomes.
-        probabilities: The predicted law of accepted shots, from the actual polynomial.
-        degree: Of its polynomial, or 0.
-        rounds: Of amplification.
-        latent_qubits: Choose a mixture's component.
-        params: Of the law, or of each component of a mixture.
-        weights: Of the components.
+        method: The method that was used, such as ``"sine"``.
+        grid: The points, which are the labels of the outcomes.
+        probabilities: The predicted distribution of the accepted shots, with the polynomial's error in it.
+        degree: The degree of the method's polynomial, or 0 if it has none.
+        rounds: The rounds of amplitude amplification.
+        latent_qubits: The qubits that choose a mixture's component, if the method has any.
+        params: The density's parameters or, for a mixture, a list with those of each component.
+        weights: The weights of the components, which sum to one.
     """
 
     _inner: LoaderCircuit
 
-    def __init__(
-        self,
-        mixture: Mixture,
-        loading: Loading,
-        boost: Boost,
-        rebuild: Callable[[Mixture, Loader], Loader],
-        single: bool,
-    ) -> None:
-        grid = mixture.grid
-        circuit, flags = boost.applied(loading, grid.bits)
-        self._inner = LoaderCircuit(circuit, range(grid.bits), flags)
-        self._inner.is_density = mixture.power == 1
-        self._inner.labels = {"kind": "grid", "low": grid.low, "high": grid.high, "size": 1 << grid.bits}
-        self._mixture, self._loading, self._boost, self._rebuild, self._single = (
-            mixture,
-            loading,
-            boost,
-            rebuild,
-            single,
-        )
-        self.method, self.degree, self.rounds = loading.method, loading.degree, boost.amplification.calls // 2
-        self.grid, self.probabilities = grid.points, loading.joint / loading.joint.sum()
-        self._inner.predicted_success = boost.success(loading)
-        self.latent_qubits, self.weights = tuple(loading.latent), mixture.weights
-        self.params = mixture.components[0].params if single else [part.params for part in mixture.components]
+    def __init__(self, inner: LoaderCircuit) -> None:
+        self._inner = inner
+        self.method = inner.raw.method
+        self.grid = inner.mixture.grid.points
+        self.probabilities = inner.raw.joint / inner.raw.acceptance
+        self.degree = inner.raw.degree
+        self.rounds = inner.boost.rounds
+        self.latent_qubits = tuple(inner.raw.latent)
+        self.params = inner.mixture.params
+        self.weights = inner.mixture.weights
 
     def bind(self, params: Any, weights: Any = None) -> Loader:
-        """The same loader for other parameters: those of the law, or a list with those of each component.
+        """Return a loader with the same families, grid and options, for other parameters.
 
         A maximum-entropy loader keeps its template and whatever was compiled from it, unless it needs
-        more amplification. Any other is built again.
+        more amplification. Any other loader is built again.
+
+        Args:
+            params: The density's parameters or, for a mixture, a list with those of each component.
+            weights: The weights of the components. By default they stay as they are.
+
+        Returns:
+            A new loader. This one is not changed.
+
+        Raises:
+            InputError: The parameters are wrong, or need a larger ``budget`` than this loader has.
+
+        Example:
+            >>> from qrare.algorithms.loaders import load_distribution
+            >>> first = load_distribution("normal", (5, 16), 3, (0, 15), method="medl", budget=8)
+            >>> first.bind((10, 36)).template is first.template
+            True
         """
-        parts, each = self._mixture.components, [params] if self._single else params
-        if not hasattr(each, "__len__") or len(each) != len(parts):
-            raise InputError(f"params must hold the parameters of each of the {len(parts)} components.")
-        pairs = [(part.family, values) for part, values in zip(parts, each)]
-        found = Mixture.of(
-            pairs, self.weights if weights is None else weights, self._mixture.grid, "probability"
-        )
-        return self._rebuild(replace(found, power=self._mixture.power), self)
+        mixture = self._inner.mixture.with_params(params, self.weights if weights is None else weights)
+        return self._inner.rebuild(mixture, self._inner.boost)
 
     def _view(self) -> View:
-        facts = [("method", self.method), ("qubits", self.num_qubits), ("grid points", len(self.grid))]
-        facts += [
+        facts = [
+            ("method", self.method),
+            ("qubits", self.num_qubits),
+            ("grid points", len(self.grid)),
             ("degree", self.degree),
             ("rounds", self.rounds),
             ("predicted acceptance", self.success),
@@ -156,26 +196,42 @@ class Loader(Program):
         return View("Loader", facts)
 
 
-class ReboundLoader(Loader):
-    """A loader that is one parameterised circuit, with numbers put in.
+@dataclass(frozen=True)
+class TemplateBinding:
+    """A circuit with Qiskit parameters, and the values that turn it into one particular program.
 
     Attributes:
-        parameter_values: For the parameters of ``template``.
-        budget: The largest sum of the coefficients' sizes that the polynomial serves, plus a margin.
+        template: Returns that circuit. It is only built when it is first needed.
+        values: The number for each parameter.
     """
 
-    parameter_values: dict[Any, float]
-    budget: float
-    _template: Callable[[], Program]
+    template: Callable[[], Program]
+    values: dict[Parameter, float]
 
-    @cached_property
+    def for_compiler(self) -> tuple[Executable, dict[Parameter, float]]:
+        """Return what ``Executable.template`` must."""
+        return inner_of(self.template()), self.values
+
+
+class ReboundLoader(Loader):
+    """A maximum-entropy loader: one parameterised circuit, with numbers put in for its angles.
+
+    It has the attributes of any loader, and ``template``.
+
+    Attributes:
+        parameter_values: The number for each Qiskit parameter of ``template``.
+        budget: The largest ``sum_k |c_k|`` that the polynomial serves, plus a margin of ``-ln(ripple) / 2``.
+            The ``c_k`` are the coefficients of the logarithm of the amplitudes.
+    """
+
+    def __init__(self, inner: LoaderCircuit, binding: TemplateBinding, budget: float) -> None:
+        super().__init__(inner)
+        inner.template = binding.for_compiler
+        self._binding = binding
+        self.parameter_values = binding.values
+        self.budget = budget
+
+    @property
     def template(self) -> Program:
-        """The program with its angles as Qiskit parameters."""
-        return self._template()
-
-    def _with_values(self) -> tuple[Executable, dict[Any, float]]:
-        return inner_of(self.template), self.parameter_values
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._inner.template = self._with_values
+        """The same program, with its angles as Qiskit parameters."""
+        return self._binding.template()
