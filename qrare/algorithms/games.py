@@ -1,13 +1,15 @@
-"""Zero-sum games by optimistic multiplicative weights on Gibbs samples (Gao et al., arXiv:2304.14197).
+"""Solve zero-sum games by optimistic multiplicative weights, with strategies drawn by the Gibbs sampler.
 
-The row player minimises ``x^T A y``, and the column player maximises it.
+For a payoff matrix A, the row player chooses a distribution ``x`` to minimise ``x^T A y``, and the column
+player chooses ``y`` to maximise it. The *duality gap* ``max_j (x^T A)_j - min_i (A y)_i`` is zero at an
+equilibrium. The algorithm follows Gao, Ji, Li and Wang (arXiv:2304.14197).
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -16,9 +18,9 @@ from qrare import _checks
 from qrare._checks import Floats, Seed
 from qrare._display import Printable, View
 from qrare._progress import step as progress
-from qrare.algorithms.gibbs.bounds import Estimator
-from qrare.algorithms.gibbs.encodings import Scores
-from qrare.algorithms.gibbs.sampler import GibbsCircuit, draw
+from qrare.algorithms.gibbs.bounds import BIN_WIDTHS, ScoreEstimator
+from qrare.algorithms.gibbs.encodings import RowScores
+from qrare.algorithms.gibbs.sampler import GibbsCircuit, SamplingOptions, draw_rows
 from qrare.algorithms.running import Runner
 from qrare.backends.costs.resources import Resources
 from qrare.backends.program import Program
@@ -27,7 +29,8 @@ from qrare.errors import MAX_TABLE, InputError
 
 __all__ = ["count_zero_sum", "solve_zero_sum"]
 
-_THEOREM_STEP = math.sqrt(3) / 6
+_THEOREM_STEP = math.sqrt(3) / 6  # the paper's theorem holds for steps under this
+_MOST_STEP = 1e6
 _SAMPLERS = {
     "circuit": "circuits that were run",
     "classical": "NumPy samples (a reference)",
@@ -37,19 +40,27 @@ _SAMPLERS = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Solution(Printable):
-    """Strategies, in the payoff's own units. The gap is computed classically, and certifies them.
+    """A pair of strategies, and how near they are to an equilibrium.
+
+    Values are in the payoff's own units. They are computed classically from the strategies, so they
+    hold whatever errors the samples had.
 
     Attributes:
-        row_strategy: The average of the row player's samples; ``column_strategy`` likewise.
-        lower: The value of the game is at least this, and at most ``upper``. ``gap`` is their difference.
-        row_regret: With ``column_regret`` it sums to ``rounds * gap``.
-        rounds: That were played.
-        gap_history: The gap after each.
-        converged: Whether the target gap was reached, if there was one.
-        within_theorem: Whether the step is under the paper's bound, ``sqrt(3) / 6``.
-        sampler: ``"circuit"``, or the reference that stood in for it.
-        queries: Over all shots.
-        program: The last sampling circuit, if one was run.
+        row_strategy: The row player's distribution, which is the average of its samples over all rounds.
+        column_strategy: The column player's distribution, found in the same way.
+        lower: What ``column_strategy`` wins at least. The value of the game is not below this.
+        upper: What ``row_strategy`` pays at most. The value of the game is not above this.
+        gap: The duality gap, ``upper - lower``.
+        row_regret: How much less the row player would have paid over all rounds with its best fixed row.
+        column_regret: How much more the column player would have won with its best fixed column. The
+            two regrets sum to ``rounds * gap``.
+        rounds: The number of rounds that were played.
+        gap_history: The gap after each round.
+        converged: Whether the target gap was reached. It is true if there was no target.
+        within_theorem: Whether the step is under ``sqrt(3) / 6``, as the paper's theorem requires.
+        sampler: ``"circuit"``, or the name of the classical reference that was used instead.
+        queries: The queries of the payoff matrix over all shots.
+        program: The last sampling circuit, or ``None`` if no circuit was run.
     """
 
     row_strategy: Floats
@@ -68,28 +79,68 @@ class Solution(Printable):
     program: Program | None
 
     def resources(self, backend: Backend = None) -> Resources | None:
-        """Of one shot of ``program``."""
+        """Count the qubits, gates and depth of one shot of ``program``.
+
+        Args:
+            backend: The device to count for. ``None`` means CX gates between any two qubits.
+
+        Returns:
+            The counts, or ``None`` if no circuit was run.
+        """
         return None if self.program is None else self.program.resources(backend)
 
     def _view(self) -> View:
-        names = ("lower", "upper", "gap", "rounds", "converged", "within_theorem", "queries")
-        facts = [("samples from", _SAMPLERS[self.sampler]), *self._named(*names)]
-        sides = (("row strategy", self.row_strategy), ("column strategy", self.column_strategy))
-        return View(
-            "Zero-sum game",
-            facts + [(name, np.array2string(s, precision=3, threshold=12)) for name, s in sides],
-        )
+        facts = [
+            ("samples from", _SAMPLERS[self.sampler]),
+            *self._named("lower", "upper", "gap", "rounds", "converged", "within_theorem", "queries"),
+            ("row strategy", np.array2string(self.row_strategy, precision=3, threshold=12)),
+            ("column strategy", np.array2string(self.column_strategy, precision=3, threshold=12)),
+        ]
+        return View("Zero-sum game", facts)
 
 
-def _scaled(payoff: Any) -> tuple[Floats, float, float]:
-    """The payoff in [0, 1], and the offset and unit that take it back. One that already is stays as it is."""
-    table = _checks.array("payoff", payoff, 2)
-    low, high = float(table.min()), float(table.max())
+class _ScaledPayoff(NamedTuple):
+    """A payoff written as ``offset + unit * matrix``, where the matrix has entries in [0, 1]."""
+
+    matrix: Floats
+    offset: float
+    unit: float
+
+
+def _scaled(payoff: Any) -> _ScaledPayoff:
+    """Check a payoff and scale it to [0, 1]. One that already lies there is left as it is."""
+    matrix = _checks.array("payoff", payoff, 2)
+    low, high = float(matrix.min()), float(matrix.max())
     if not math.isfinite(high - low):
         raise InputError("payoff spans more than a float can hold.")
     if low >= 0 and high <= 1:
-        return table, 0.0, 1.0
-    return (table - low) / (high - low or 1.0), low, high - low or 1.0
+        return _ScaledPayoff(matrix, 0.0, 1.0)
+    unit = high - low if high > low else 1.0
+    return _ScaledPayoff((matrix - low) / unit, low, unit)
+
+
+class _StrategySampler:
+    """Draws a player's strategy for one round.
+
+    Attributes:
+        last_program: The sampling circuit that was run last, if any.
+    """
+
+    def __init__(self, kind: str, samples: int, runner: Runner) -> None:
+        self._kind = kind
+        self._samples = samples
+        self._runner = runner
+        self.last_program: Program | None = None
+
+    def draw(self, matrix: Floats, weights: Floats) -> Floats:
+        """Return the frequencies of samples from ``softmax(matrix @ weights)``."""
+        if self._kind == "exact":
+            return softmax(matrix @ weights)
+        if self._kind == "classical":
+            return self._runner.rng.multinomial(self._samples, softmax(matrix @ weights)) / self._samples
+        drawn = draw_rows(RowScores.of(matrix, weights), self._samples, self._runner, SamplingOptions())
+        self.last_program = drawn.program
+        return drawn.frequencies
 
 
 def solve_zero_sum(
@@ -103,80 +154,99 @@ def solve_zero_sum(
     backend: Backend = AER,
     seed: Seed = None,
 ) -> Solution:
-    """Find strategies whose duality gap is small.
+    """Find strategies for a zero-sum game whose duality gap is small.
+
+    In each round, both players sample their moves from a Gibbs distribution that favours the best replies
+    to all that the other has played so far. The result is the average over the rounds.
 
     Args:
-        payoff: What the row player pays the column player.
-        target_gap: Stop at this gap, in the payoff's units. ``None`` plays all rounds.
-        step: Of the weights. The default is outside the paper's theorem, and takes far fewer rounds.
-        samples_per_round: For each player.
-        max_rounds: After which it stops unconverged.
-        sampler: ``"circuit"`` takes every bound and sample from a circuit. ``"classical"`` and
-            ``"exact"`` are references, in NumPy.
+        payoff: A matrix of what the row player pays the column player.
+        target_gap: Stop once the gap is at most this, in the payoff's units. ``None`` plays all rounds.
+        step: The learning rate of the multiplicative weights. The default is too large for the paper's
+            theorem, but takes far fewer rounds.
+        samples_per_round: The moves that each player samples in one round.
+        max_rounds: Stop after this many rounds, even if the target gap is not reached.
+        sampler: ``"circuit"`` takes every bound and sample from a circuit. For comparison, ``"classical"``
+            samples with NumPy, and ``"exact"`` uses the Gibbs distributions themselves.
         backend: Where the circuits run.
         seed: Makes a simulation repeatable.
+
+    Returns:
+        The strategies, bounds on the value of the game, and the cost.
+
+    Raises:
+        InputError: An argument is wrong.
+        LimitError: A round's circuits are too large for the limits or for the backend.
+        BackendError: The backend failed, or is too noisy.
+
+    Example:
+        >>> from qrare.algorithms.games import solve_zero_sum
+        >>> matching_pennies = [[1, -1], [-1, 1]]
+        >>> solution = solve_zero_sum(matching_pennies, target_gap=0.3, seed=1)
+        >>> solution.converged, solution.lower <= 0 <= solution.upper
+        (True, True)
     """
-    (table, offset, unit), step = _scaled(payoff), _checks.number("step", step, 0, 1e6)
+    matrix, offset, unit = _scaled(payoff)
+    step = _checks.number("step", step, 0, _MOST_STEP)
     target = None if target_gap is None else _checks.number("target_gap", target_gap, 0)
-    count, most = (
-        _checks.integer("samples_per_round", samples_per_round, high=MAX_TABLE),
-        _checks.integer("max_rounds", max_rounds),
-    )
-    sampler, runner, program = (
-        _checks.choice("sampler", sampler, list(_SAMPLERS)),
-        Runner(backend, seed),
-        None,
-    )
+    samples = _checks.integer("samples_per_round", samples_per_round, high=MAX_TABLE)
+    max_rounds = _checks.integer("max_rounds", max_rounds)
+    sampler = _checks.choice("sampler", sampler, list(_SAMPLERS))
+    runner = Runner(backend, seed)
+    strategies = _StrategySampler(sampler, samples, runner)
 
-    def play(matrix: Floats, weights: Floats) -> Floats:
-        nonlocal program
-        if sampler != "circuit":
-            law = softmax(matrix @ weights)
-            return law if sampler == "exact" else runner.rng.multinomial(count, law) / count
-        found = draw(Scores.of(matrix, weights), count, runner)
-        program = found.program
-        return found.frequencies
-
-    x, y = (np.zeros(size) for size in table.shape)
-    all_x, all_y, paid, gaps = x, y, 0.0, []
-    for rounds in range(1, most + 1):
-        with progress(f"Round {rounds} of at most {most}"):
-            x, y = play(1 - table, step * (all_y + y)), play(table.T, step * (all_x + x))
-        all_x, all_y, paid = all_x + x, all_y + y, paid + float(x @ table @ y)
-        least, greatest = float((table @ all_y).min()), float((all_x @ table).max())
-        gaps.append(unit * max(0.0, greatest - least) / rounds)
+    num_rows, num_columns = matrix.shape
+    x, sum_of_x = np.zeros(num_rows), np.zeros(num_rows)
+    y, sum_of_y = np.zeros(num_columns), np.zeros(num_columns)
+    paid = 0.0
+    gaps: list[float] = []
+    for rounds in range(1, max_rounds + 1):
+        # The optimism: each player counts the other's last strategy twice, as a forecast of the next one.
+        column_weights = step * (sum_of_y + y)
+        row_weights = step * (sum_of_x + x)
+        with progress(f"Round {rounds} of at most {max_rounds}"):
+            x = strategies.draw(1 - matrix, column_weights)
+            y = strategies.draw(matrix.T, row_weights)
+        sum_of_x += x
+        sum_of_y += y
+        paid += float(x @ matrix @ y)
+        best_row_pays = float((matrix @ sum_of_y).min())
+        best_column_wins = float((sum_of_x @ matrix).max())
+        gaps.append(unit * max(0.0, best_column_wins - best_row_pays) / rounds)
         if target is not None and gaps[-1] <= target:
             break
     return Solution(
-        row_strategy=all_x / rounds,
-        column_strategy=all_y / rounds,
-        lower=offset + unit * least / rounds,
-        upper=offset + unit * greatest / rounds,
+        row_strategy=sum_of_x / rounds,
+        column_strategy=sum_of_y / rounds,
+        lower=offset + unit * best_row_pays / rounds,
+        upper=offset + unit * best_column_wins / rounds,
         gap=gaps[-1],
-        row_regret=unit * (paid - least),
-        column_regret=unit * (greatest - paid),
+        row_regret=unit * (paid - best_row_pays),
+        column_regret=unit * (best_column_wins - paid),
         rounds=rounds,
         gap_history=gaps,
         converged=target is None or gaps[-1] <= target,
         within_theorem=step < _THEOREM_STEP,
         sampler=sampler,
         queries=runner.queries,
-        program=program,
+        program=strategies.last_program,
     )
 
 
 @dataclass(frozen=True, repr=False)
 class GameCounts(Printable):
-    """What the paper's constants ask for. Nothing was run.
+    """What solving a game would take with the constants of the paper's theorem. Nothing was run.
 
     Attributes:
-        rounds: From its bound for exact samples. It is also the samples in each round.
-        rounds_with_sampler_error: From its bound for inexact ones; ``None`` if their error alone exceeds the gap.
-        beta: The sum of the weights in the last round.
-        ripple: Of the exponential.
-        degree: Of the exponential, in the last round.
-        estimation: One shot of the last round's amplitude estimation, for the row player.
-        sampling: One shot of its sampler.
+        rounds: The rounds that the theorem asks for if the samples are exact. It is also the number of
+            samples in each round.
+        rounds_with_sampler_error: The rounds if each sample has the allowed error, or ``None`` if that
+            error alone exceeds the target gap.
+        beta: The sum of the Gibbs sampler's weights in the last round.
+        ripple: The error allowed in the polynomial for the exponential.
+        degree: That polynomial's degree in the last round.
+        estimation: The cost of one shot of the row player's amplitude estimation in the last round.
+        sampling: The cost of one shot of the row player's sampling circuit in the last round.
     """
 
     rounds: int
@@ -188,16 +258,10 @@ class GameCounts(Printable):
     sampling: Resources
 
     def _view(self) -> View:
-        facts = [
-            (name, value) for name, value in self._named(*vars(self)) if not isinstance(value, Resources)
-        ]
+        facts = self._named("rounds", "rounds_with_sampler_error", "beta", "ripple", "degree")
         for name, cost in (("estimation", self.estimation), ("sampling", self.sampling)):
-            facts.append(
-                (
-                    name,
-                    f"{cost.qubits} qubits, {cost.queries:,} queries, {cost.two_qubit_gates:,} two-qubit gates",
-                )
-            )
+            text = f"{cost.qubits} qubits, {cost.queries:,} queries, {cost.two_qubit_gates:,} two-qubit gates"
+            facts.append((name, text))
         return View("Zero-sum game at the paper's constants (a count)", facts)
 
 
@@ -209,32 +273,62 @@ def count_zero_sum(
     sampler_error: float = 0.005,
     backend: Backend = None,
 ) -> GameCounts:
-    """Count the circuits of the last round, with the rounds and the accuracy of the paper's theorem.
+    """Count the rounds that the paper's theorem asks for, and the gates of the last round's circuits.
 
     Args:
-        payoff: As for ``solve_zero_sum``; so are ``target_gap`` and ``step``.
-        sampler_error: The TVD allowed to each sample.
-        backend: What to count for.
+        payoff: A matrix of what the row player pays the column player.
+        target_gap: The duality gap to reach, in the payoff's units.
+        step: The learning rate of the multiplicative weights. It must be under ``sqrt(3) / 6``.
+        sampler_error: The total variation distance allowed in the distribution of each sample.
+        backend: The device to count for. ``None`` means CX gates between any two qubits.
+
+    Returns:
+        The counts. Nothing is run.
+
+    Raises:
+        InputError: An argument is wrong.
+        LimitError: The last round's circuits would be above the limits, or too wide for the device.
+
+    Example:
+        >>> from qrare.algorithms.games import count_zero_sum
+        >>> count_zero_sum([[1, 0], [0, 1]], target_gap=0.5).rounds
+        52
     """
-    (table, _, unit), step = _scaled(payoff), _checks.number("step", step, 0, _THEOREM_STEP)
-    gap, error = (
-        _checks.number("target_gap", target_gap, 0) / unit,
-        _checks.number("sampler_error", sampler_error, 0, 1),
-    )
-    entropy, left = 3 * math.log(table.size) / step, gap - 12 * error - 72 * step * error**2
-    rounds, (rows, columns) = math.ceil((36 * step + entropy) / gap), table.shape
-    ripple = min(rounds, rows) * error**2 / (300 * rows)
-    # Unequal weights and bounds, as a real round has: equal ones would need fewer gates.
-    scores = Scores.of(1 - table, step * rounds * softmax(np.sqrt(np.arange(columns))))
-    sampling = GibbsCircuit(scores, scores.beta * np.sqrt(np.linspace(0.999, 1, rows)), ripple, 0)
-    estimation = Estimator.of(scores, 1).program(np.ones(rows, bool))
-    careful = math.ceil((72 * step + entropy) / left) if left > 0 else None
+    matrix, _, unit = _scaled(payoff)
+    step = _checks.number("step", step, 0, _THEOREM_STEP)
+    gap = _checks.number("target_gap", target_gap, 0) / unit
+    error = _checks.number("sampler_error", sampler_error, 0, 1)
+    num_rows, num_columns = matrix.shape
+    rounds, rounds_with_error = _theorem_rounds(matrix.size, gap, step, error)
+    ripple = (
+        min(rounds, num_rows) * error**2 / (300 * num_rows)
+    )  # the paper's accuracy for this sampler error
+
+    # The weights and the bounds are made unequal, as in a real round. Equal ones would need fewer gates.
+    scores = RowScores.of(1 - matrix, step * rounds * softmax(np.sqrt(np.arange(num_columns))))
+    bounds = scores.beta * np.sqrt(np.linspace(0.999, 1, num_rows))
+    sampling = GibbsCircuit(scores, bounds, ripple, 0)
+    estimation = ScoreEstimator.of(scores, BIN_WIDTHS["estimate"]).estimation_program(np.ones(num_rows, bool))
     return GameCounts(
-        rounds,
-        careful,
-        scores.beta,
-        ripple,
-        sampling.degree,
-        estimation.resources(backend),
-        sampling.resources(backend),
+        rounds=rounds,
+        rounds_with_sampler_error=rounds_with_error,
+        beta=scores.beta,
+        ripple=ripple,
+        degree=sampling.degree,
+        estimation=estimation.resources(backend),
+        sampling=sampling.resources(backend),
     )
+
+
+def _theorem_rounds(entries: int, gap: float, step: float, error: float) -> tuple[int, int | None]:
+    """Return the rounds that reach a gap with exact samples, and with samples that are off by ``error``.
+
+    The numbers are those of the paper's bounds on the total regret of T rounds, which is ``T * gap``:
+
+    - with exact samples, ``36 step + 3 ln(entries) / step``;
+    - otherwise, ``72 step + 3 ln(entries) / step + T (12 error + 72 step error^2)``.
+    """
+    entropy_term = 3 * math.log(entries) / step
+    exact = math.ceil((36 * step + entropy_term) / gap)
+    gap_left = gap - 12 * error - 72 * step * error**2
+    return exact, math.ceil((72 * step + entropy_term) / gap_left) if gap_left > 0 else None

@@ -8,8 +8,8 @@ from scipy.special import softmax
 
 from qrare.algorithms.games import count_zero_sum, solve_zero_sum
 from qrare.algorithms.gibbs import find_top_k, gibbs_circuit, sample_gibbs
-from qrare.algorithms.gibbs.bounds import Estimator
-from qrare.algorithms.gibbs.encodings import Scores
+from qrare.algorithms.gibbs.bounds import ScoreEstimator
+from qrare.algorithms.gibbs.encodings import RowScores
 from qrare.errors import BackendError, InputError, LimitError
 
 G = np.array([[0.9, 0.1, 0.6, 0.3], [0.2, 0.8, 0.4, 1], [0.7, 0.5, 0, 0.6], [1, 0.9, 0.8, 0.7]])
@@ -19,7 +19,7 @@ TALL = np.array([[0.1, 0.3], [0.9, 0.7], [0.4, 0.2], [0, 0.2], [1, 1], [0.3, 0.5
 
 def bin_laws(estimator):
     rows = len(estimator.scores.matrix)
-    program = estimator.program(np.ones(rows, bool))
+    program = estimator.estimation_program(np.ones(rows, bool))
     joint = joint_law(program.circuit(measure=False), program.outcome_qubits).reshape(-1, rows) * rows
     return np.array([np.bincount(estimator.bins(np.arange(len(joint))), column) for column in joint.T])
 
@@ -33,9 +33,9 @@ def value(payoff):
 
 
 def test_bounds():
-    estimator = Estimator.of(Scores.of(G, Z), 1)
+    estimator = ScoreEstimator.of(RowScores.of(G, Z), 1)
     laws = bin_laws(estimator)
-    assert (estimator.program(np.ones(4, bool)).num_qubits, laws.argmax(axis=1).tolist()) == (
+    assert (estimator.estimation_program(np.ones(4, bool)).num_qubits, laws.argmax(axis=1).tolist()) == (
         11,
         [19, 14, 16, 25],
     )
@@ -74,11 +74,11 @@ def test_the_smooth_exponential_serves_small_ripples():
 
 
 def test_maximum_finding_circuits():
-    estimator = Estimator.of(Scores.of(TALL, [1, 1]), 4, 6)
+    estimator = ScoreEstimator.of(RowScores.of(TALL, [1, 1]), 4, 6)
     laws = bin_laws(estimator)
     assert laws.argmax(axis=1).tolist() == [2, 5, 3, 1, 8, 3, 2, 3]
     assert laws.max(axis=1).min() >= 0.87
-    law = accepted(estimator.search(np.ones(8, bool), 4, 1))[1]
+    law = accepted(estimator.search_program(np.ones(8, bool), 4, 1))[1]
     assert (law[1], law[4]) == pytest.approx((0.482, 0.504), abs=2e-3)
     bounds = estimator.bound(np.array([5, 5, 5, 5, 8, 5, 5, 5]))
     success, law = accepted(gibbs_circuit(TALL, [1, 1], bounds))
@@ -106,13 +106,15 @@ def test_samples_follow_the_softmax(matrix, weights, options):
     found = sample_gibbs(matrix, weights, 3000, seed=1, **options)
     assert len(found.samples) == 3000
     assert_drawn_from(Counter(found.samples.tolist()), dict(enumerate(softmax(matrix @ weights))))
-    assert found.tvd_bound < 0.01
+    error = tvd(accepted(found.program)[1], dict(enumerate(softmax(matrix @ weights))))
+    assert error - 1e-12 <= found.tvd_bound < 0.01
 
 
 def test_few_samples_of_many_rows_are_amplified():
     matrix = np.vstack([np.ones((2, 1)), np.zeros((30, 1))])
     found = sample_gibbs(matrix, [5], 2, seed=1)
-    assert found.program.queries > found.program.degree
+    assert accepted(gibbs_circuit(matrix, [5], found.bounds))[0] < 0.05
+    assert accepted(found.program)[0] > 0.5
     assert len(set(found.bounds)) == 1
 
 
@@ -132,7 +134,8 @@ def test_the_game_end_to_end():
     assert found.rounds <= 20
     assert found.lower <= value(G) <= found.upper <= found.lower + 0.1
     assert found.row_regret + found.column_regret == pytest.approx(found.rounds * found.gap)
-    assert found.queries > found.resources().queries > 0
+    samples = 2 * 100 * found.rounds  # each takes a shot of the sampler, and the bounds take more
+    assert found.queries > samples * found.resources().queries > 0
 
 
 @pytest.mark.slow
@@ -159,8 +162,8 @@ def test_counts_at_the_papers_constants():
         pytest.approx(8.33e-8, rel=1e-3),
     )
     assert found.degree == pytest.approx(1080, rel=0.03)
-    assert found.estimation.two_qubit_gates < 58_000 * 1.3
-    assert found.sampling.two_qubit_gates < 52_000
+    assert found.estimation.two_qubit_gates < 50_000
+    assert found.sampling.two_qubit_gates < 30_000
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Upper bounds on ``B z`` by consistent amplitude estimation, and the rows with the largest."""
+"""Bound each row's score from above by amplitude estimation, and find the rows with the largest bounds."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from qiskit import QuantumCircuit
 from qrare import _checks
 from qrare._checks import Floats, Seed
 from qrare._display import Printable, Table, View
-from qrare.algorithms.gibbs.encodings import Scores
+from qrare.algorithms.gibbs.encodings import RowScores
 from qrare.algorithms.running import Runner
 from qrare.backends.costs.resources import Resources
 from qrare.backends.program import Program
@@ -26,84 +26,110 @@ from qrare.circuits.registers import add_qubits
 from qrare.circuits.sequences import iterate
 from qrare.errors import BackendError
 
-WIDTHS = {"estimate": 1, "search": 4}
-_MOST_MISSES, _GROWTH = 6, 1.2
+BIN_WIDTHS = {"estimate": 1, "search": 4}
+"""The readings in one bin, for each method. A search trusts single readings, so it needs wider bins."""
+
+_LEAST_PHASE_BITS = 2
+_MOST_PHASE_BITS = 20
+_DEFAULT_REPEATS = 15
+_MOST_REPEATS = 10_000
+_SPARE_READINGS = 4  # rows are read at random, so each batch asks for more than the repeats
+_MOST_BATCHES = 50  # without noise one batch nearly always reads every row often enough
+_MOST_MISSES = 6  # searches at full depth that find no better row, before the search ends
+_ROUNDS_GROWTH = 1.2  # the factor by which each miss raises the most Grover rounds of the next search
 
 
 @dataclass(frozen=True)
-class Estimator:
-    """Amplitude estimation whose reading is folded and then binned, with one shift for all rows (Ta-Shma 2013)."""
+class ScoreEstimator:
+    """Consistent amplitude estimation of the rows' scores (Ta-Shma 2013).
 
-    scores: Scores
-    bits: int
-    width: int
+    A reading of the phase register is folded, since the two eigenphases give mirror images, and then put
+    in a bin. All rows share the bins, so a row nearly always gives the same bin again.
+
+    Attributes:
+        phase_bits: The qubits of the phase register.
+        bin_width: The readings in one bin.
+        shift: Moves the bins' edges by this many readings. If it is random, few scores lie near an edge.
+    """
+
+    scores: RowScores
+    phase_bits: int
+    bin_width: int
     shift: int = 0
 
     @classmethod
-    def of(cls, scores: Scores, width: int, bits: int | None = None, shift: int = 0) -> Estimator:
-        """The default bits put each bound within 1 of its row's value."""
-        return cls(
-            scores, bits or max(2, math.ceil(math.log2(math.pi * scores.beta * (width + 1)))), width, shift
-        )
+    def of(
+        cls, scores: RowScores, bin_width: int, phase_bits: int | None = None, shift: int = 0
+    ) -> ScoreEstimator:
+        """Make an estimator. By default it has enough phase bits to put each bound within 1 of its score."""
+        if phase_bits is None:
+            readings = math.pi * scores.beta * (bin_width + 1)
+            phase_bits = max(_LEAST_PHASE_BITS, math.ceil(math.log2(readings)))
+        return cls(scores, phase_bits, bin_width, shift)
 
     @cached_property
     def _estimation(self) -> tuple[QuantumCircuit, list[int]]:
-        return phase_estimation(self.scores.amplitude_encoding(), self.bits)
+        """The estimation circuit, and the qubits of its reading."""
+        return phase_estimation(self.scores.amplitude_encoding(), self.phase_bits)
 
     def bins(self, readings: np.ndarray) -> np.ndarray:
-        return (np.minimum(readings, (1 << self.bits) - readings) + self.shift) // self.width
+        """Return the bin of each reading."""
+        folded = np.minimum(readings, (1 << self.phase_bits) - readings)
+        return (folded + self.shift) // self.bin_width
 
     def bound(self, bins: np.ndarray) -> Floats:
-        turn = math.pi * ((bins + 1) * self.width - self.shift) / 2**self.bits
-        return self.scores.beta * np.sin(np.minimum(turn, math.pi / 2)) ** 2
+        """Return the score at the upper edge of each bin."""
+        angle = math.pi * ((bins + 1) * self.bin_width - self.shift) / 2**self.phase_bits
+        return self.scores.beta * np.sin(np.minimum(angle, math.pi / 2)) ** 2
 
-    def program(self, rows: np.ndarray) -> Program:
-        """Estimates a random one of the rows in a mask. The outcome is the row, and above it the reading."""
-        circuit, reading = self._estimation
-        return Program(
-            self.scores.spread(circuit, rows).compose(circuit), outcome=[*self.scores.rows, *reading]
-        )
+    def estimation_program(self, mask: np.ndarray) -> Program:
+        """Estimate a random one of the rows in a mask. The outcome's low bits are the row, the rest the reading."""
+        estimation, reading = self._estimation
+        circuit = self.scores.row_superposition(estimation, mask).compose(estimation)
+        return Program(circuit, outcome=[*self.scores.row_qubits, *reading])
 
-    def measure(self, rows: np.ndarray, repeats: int, runner: Runner) -> dict[int, int]:
-        """The median bin of each row in a mask, from at least ``repeats`` readings."""
-        readings, low = defaultdict(list), len(self.scores.rows)
-        wanted, program = np.flatnonzero(rows).tolist(), self.program(rows)
-        for _ in range(50):
-            for code in runner.draws(
-                program, repeats if len(wanted) == 1 else 2 * (repeats + 4) * len(wanted)
-            ):
-                readings[code & (1 << low) - 1].append(code >> low)
-            if all(len(readings[row]) >= repeats for row in wanted):
-                return {
-                    row: int(np.sort(self.bins(np.array(readings[row])))[len(readings[row]) // 2])
-                    for row in wanted
-                }
+    def search_program(self, mask: np.ndarray, bin_to_beat: int, rounds: int) -> Program:
+        """Search the rows in a mask for one in a higher bin, with this many Grover rounds."""
+        estimation, reading = self._estimation
+        circuit = self.scores.row_superposition(estimation, mask).compose(estimation)
+        [flag] = add_qubits(circuit, "higher", 1)
+        is_higher = self.bins(np.arange(1 << self.phase_bits)) > bin_to_beat
+        keep_amplitudes(circuit, is_higher.astype(float), flag, reading)
+        block = ProjectedUnitary(circuit, inputs=self.scores.row_qubits, herald=[flag])
+        # Only the row is measured, so the block's last call can stop before its estimation.
+        search = iterate(block, rounds).compose(self.scores.row_superposition(circuit, mask))
+        return Program(search, outcome=self.scores.row_qubits)
+
+    def measure(self, mask: np.ndarray, repeats: int, runner: Runner) -> dict[int, int]:
+        """Return the median bin of each row in a mask, from at least ``repeats`` readings of it."""
+        rows, program = np.flatnonzero(mask).tolist(), self.estimation_program(mask)
+        shots = repeats if len(rows) == 1 else 2 * (repeats + _SPARE_READINGS) * len(rows)
+        readings: dict[int, list[int]] = defaultdict(list)
+        for _ in range(_MOST_BATCHES):
+            for code in runner.draws(program, shots):
+                reading, row = divmod(code, 1 << len(self.scores.row_qubits))
+                readings[row].append(reading)
+            if all(len(readings[row]) >= repeats for row in rows):
+                return {row: self._median_bin(readings[row]) for row in rows}
         raise BackendError(
             "Some rows were never read, so their bounds are not known. The backend is too noisy."
         )
 
-    def search(self, rows: np.ndarray, above: int, rounds: int) -> Program:
-        """Grover rounds among the rows in a mask, for one whose bin is above this one."""
-        estimation, reading = self._estimation
-        circuit = self.scores.spread(estimation, rows).compose(estimation)
-        [flag] = add_qubits(circuit, "higher", 1)
-        keep_amplitudes(circuit, (self.bins(np.arange(1 << self.bits)) > above).astype(float), flag, reading)
-        block = ProjectedUnitary(circuit, inputs=self.scores.rows, herald=[flag])
-        return Program(
-            iterate(block, rounds).compose(self.scores.spread(circuit, rows)), outcome=self.scores.rows
-        )
+    def _median_bin(self, readings: list[int]) -> int:
+        return int(np.sort(self.bins(np.array(readings)))[len(readings) // 2])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class TopRows(Printable):
-    """The rows with the largest bounds, from circuits that were run.
+    """The rows with the largest scores, from circuits that were run.
 
     Attributes:
-        indices: Those rows, the largest first.
-        bounds: For every row: its own bound if it is among them, and otherwise the least of theirs.
-        shift: The random shift of the bins.
-        queries: Over all shots.
-        program: The estimation circuit over all rows; ``None`` if all weights are zero.
+        indices: Those rows, with the largest bound first.
+        bounds: An upper bound on the score of every row. A row that is not in ``indices`` gets the least
+            bound of those that are.
+        shift: The random shift of the bins into which the estimates were rounded.
+        queries: The queries of the matrix over all shots.
+        program: The amplitude estimation circuit over all rows, or ``None`` if all weights are zero.
     """
 
     indices: list[int]
@@ -113,7 +139,14 @@ class TopRows(Printable):
     program: Program | None
 
     def resources(self, backend: Backend = None) -> Resources | None:
-        """Of one shot of ``program``."""
+        """Count the qubits, gates and depth of one shot of ``program``.
+
+        Args:
+            backend: The device to count for. ``None`` means CX gates between any two qubits.
+
+        Returns:
+            The counts, or ``None`` if no circuit was needed.
+        """
         return None if self.program is None else self.program.resources(backend)
 
     def _view(self) -> View:
@@ -128,71 +161,100 @@ def find_top_k(
     *,
     method: str = "estimate",
     phase_bits: int | None = None,
-    repeats: int = 15,
+    repeats: int = _DEFAULT_REPEATS,
     backend: Backend = AER,
     seed: Seed = None,
 ) -> TopRows:
-    """Find the ``k`` rows with the largest ``(B z)_i``, and bounds that exceed those values by at most 1.
+    """Find the ``k`` rows with the largest scores ``(B z)_i``, and bounds that exceed those scores by at most 1.
 
     Args:
         matrix: B, with entries in [0, 1].
-        weights: z, not negative.
-        k: More than there are rows means all.
-        method: ``"estimate"`` reads every row. ``"search"`` is the Grover search of Durr et al.
-            (arXiv:quant-ph/0401091), with one estimation in its oracle; it can miss a row.
-        phase_bits: Of the estimation. Fewer than the default give looser bounds.
-        repeats: Readings of which the median is taken.
+        weights: z, with one entry for each column and none negative.
+        k: The number of rows to find. If the matrix has fewer, all are returned.
+        method: ``"estimate"`` runs amplitude estimation for every row. ``"search"`` is the Grover search of
+            Durr et al. (arXiv:quant-ph/0401091) with a single estimation in its oracle, and can miss a row.
+        phase_bits: The qubits of the estimation's phase register. Fewer than the default give looser bounds.
+        repeats: The least number of readings for each row, of which the median is taken.
         backend: Where the circuits run.
         seed: Makes a simulation repeatable.
+
+    Returns:
+        The rows, an upper bound for every row, and the queries that were spent.
+
+    Raises:
+        InputError: An argument is wrong, such as an entry of the matrix outside [0, 1].
+        LimitError: The matrix or the weights are too large for the limits or for the backend.
+        BackendError: The backend failed, or is too noisy for every row to be read.
+
+    Example:
+        >>> from qrare.algorithms.gibbs import find_top_k
+        >>> find_top_k([[0.1, 0.2], [0.9, 1.0], [0.5, 0.4]], [2, 1], 2, seed=1).indices
+        [1, 2]
     """
-    bits = None if phase_bits is None else _checks.integer("phase_bits", phase_bits, 2, 20)
-    k, repeats = _checks.integer("k", k), _checks.integer("repeats", repeats, high=10_000)
-    return top_rows(Scores.of(matrix, weights), k, method, Runner(backend, seed), bits, repeats)
+    if phase_bits is not None:
+        phase_bits = _checks.integer("phase_bits", phase_bits, _LEAST_PHASE_BITS, _MOST_PHASE_BITS)
+    k = _checks.integer("k", k)
+    repeats = _checks.integer("repeats", repeats, high=_MOST_REPEATS)
+    scores, runner = RowScores.of(matrix, weights), Runner(backend, seed)
+    return top_rows(scores, k, checked_method(method), runner, phase_bits, repeats)
+
+
+def checked_method(method: str) -> str:
+    return _checks.choice("method", method, list(BIN_WIDTHS))
 
 
 def top_rows(
-    scores: Scores, k: int, method: str, runner: Runner, bits: int | None = None, repeats: int = 15
+    scores: RowScores,
+    k: int,
+    method: str,
+    runner: Runner,
+    phase_bits: int | None = None,
+    repeats: int = _DEFAULT_REPEATS,
 ) -> TopRows:
-    width, size, before = (
-        WIDTHS[_checks.choice("method", method, list(WIDTHS))],
-        len(scores.matrix),
-        runner.queries,
-    )
+    """Do the work of ``find_top_k``, for checked arguments."""
+    size = scores.num_rows
     if not scores.beta:
-        return TopRows(list(range(min(k, size))), np.zeros(size), 0, 0, None)
-    estimator, everything = (
-        Estimator.of(scores, width, bits, int(runner.rng.integers(width))),
-        np.ones(size, bool),
-    )
+        return TopRows(list(range(min(k, size))), np.zeros(size), shift=0, queries=0, program=None)
+    queries_before = runner.queries
+    bin_width = BIN_WIDTHS[method]
+    estimator = ScoreEstimator.of(scores, bin_width, phase_bits, shift=int(runner.rng.integers(bin_width)))
+    all_rows = np.ones(size, bool)
     if method == "estimate" or k >= size:
-        bins = estimator.measure(everything, repeats, runner)
+        bins = estimator.measure(all_rows, repeats, runner)
     else:
         bins = _search(estimator, k, repeats, runner)
     indices = sorted(bins, key=lambda row: (-bins[row], row))[:k]
-    table = np.full(size, bins[indices[-1]])
-    table[indices] = [bins[row] for row in indices]
+    bin_of_each_row = np.full(size, bins[indices[-1]])
+    bin_of_each_row[indices] = [bins[row] for row in indices]
     return TopRows(
-        indices,
-        estimator.bound(table),
-        estimator.shift,
-        runner.queries - before,
-        estimator.program(everything),
+        indices=indices,
+        bounds=estimator.bound(bin_of_each_row),
+        shift=estimator.shift,
+        queries=runner.queries - queries_before,
+        program=estimator.estimation_program(all_rows),
     )
 
 
-def _search(estimator: Estimator, k: int, repeats: int, runner: Runner) -> dict[int, int]:
-    """The bins that were measured, among which are the ``k`` highest."""
-    rows = np.arange(len(estimator.scores.matrix))
+def _search(estimator: ScoreEstimator, k: int, repeats: int, runner: Runner) -> dict[int, int]:
+    """Start from ``k`` random rows, and search for a row that beats the lowest of the best ``k`` until none is found.
+
+    Returns the bin of every row that was measured on the way.
+    """
+    rows = np.arange(estimator.scores.num_rows)
     bins = estimator.measure(np.isin(rows, runner.rng.permutation(rows)[:k]), repeats, runner)
-    cap, full, misses = 1.0, math.sqrt(len(rows) - k), 0
+    full_depth = math.sqrt(len(rows) - k)  # enough Grover rounds to find a single better row
+    most_rounds, misses = 1.0, 0
     while misses < _MOST_MISSES:
-        members = sorted(bins, key=lambda row: -bins[row])[:k]
-        lowest, rounds = bins[members[-1]], int(runner.rng.integers(math.ceil(cap)))
-        [row] = runner.draws(estimator.search(~np.isin(rows, members), lowest, rounds), 1)
+        best = sorted(bins, key=lambda row: -bins[row])[:k]
+        bin_to_beat = bins[best[-1]]
+        rounds = int(runner.rng.integers(math.ceil(most_rounds)))
+        [row] = runner.draws(estimator.search_program(~np.isin(rows, best), bin_to_beat, rounds), 1)
         if row < len(rows) and row not in bins:
             bins |= estimator.measure(rows == row, repeats, runner)
-            if bins[row] > lowest:
-                cap, misses = 1.0, 0
+            if bins[row] > bin_to_beat:
+                most_rounds, misses = 1.0, 0
                 continue
-        cap, misses = min(_GROWTH * cap, full), misses + (cap == full)
+        if most_rounds == full_depth:
+            misses += 1
+        most_rounds = min(_ROUNDS_GROWTH * most_rounds, full_depth)
     return bins

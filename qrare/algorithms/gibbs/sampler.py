@@ -1,21 +1,25 @@
-"""Rejection sampling from a guess: the bounds are found once, and then serve every sample."""
+"""Sample ``softmax(B z)`` by quantum rejection sampling.
+
+A row is proposed from ``softmax(bounds)``, and accepted with a probability proportional to
+``exp(score - bound)``. The upper bounds are found once, and then serve every sample.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri, softmax
+from scipy.special import softmax
 
 from qrare import _checks
 from qrare._checks import Floats, Seed
 from qrare._display import Printable, Table, View
 from qrare._facade import inner_of
-from qrare.algorithms.gibbs.bounds import WIDTHS, top_rows
-from qrare.algorithms.gibbs.encodings import MARGIN, Scores
+from qrare.algorithms.gibbs.bounds import checked_method, top_rows
+from qrare.algorithms.gibbs.encodings import RowScores
+from qrare.algorithms.gibbs.exponential import exponential_polynomial
 from qrare.algorithms.running import Runner
 from qrare.backends.costs.resources import Resources
 from qrare.backends.program import Program
@@ -25,61 +29,40 @@ from qrare.backends.results.samples import binomial_interval
 from qrare.circuits import grover, qsvt
 from qrare.circuits.projected import preparation
 from qrare.circuits.registers import blank
-from qrare.errors import MAX_TABLE, InputError, SolverError
-from qrare.qsp import minimax
+from qrare.errors import MAX_TABLE, InputError
 from qrare.qsp.amplification import Amplification
-from qrare.qsp.filters import Filter, frequency, from_chebyshev
-from qrare.qsp.series import chebyshev_series
 
-_TALL, _SHORT = 0.7, 0.25
-
-
-@lru_cache(maxsize=256)
-def _exponential(beta: float, ripple: float) -> tuple[Filter, float]:
-    """An even polynomial near ``scale * exp((MARGIN - t) / 2)`` for ``t = (beta + MARGIN) v`` above the margin."""
-    span = beta + MARGIN
-    if beta <= 48 and ripple >= 1e-4:
-        low = float(frequency(MARGIN / span))
-        found = minimax.shortest(
-            lambda w: _TALL * np.exp((MARGIN - span * np.sin(w / 2)) / 2),
-            low,
-            math.pi,
-            ripple,
-            2.3 * beta + 7,
-            240,
-        )
-        if found is not None:
-            return found, _TALL
-
-    def half(t: Floats) -> Floats:
-        return _SHORT * np.exp((MARGIN - t) / 2 + log_ndtr(2 * (t - MARGIN) - ndtri(ripple)))
-
-    series = from_chebyshev(
-        chebyshev_series(lambda v: half(span * v) + half(-span * v), ripple / 2), "exponential"
-    )
-    if series.series.peak()[0] >= 0.9999:
-        raise SolverError(f"The exponential exceeds 1 at ripple {ripple:g}. Use a larger ripple.")
-    return series, _SHORT
+_DEFAULT_RIPPLE = 1e-3
+_MOST_RIPPLE = 0.1
+_BETA_DIGITS = 12  # sums of weights that differ only by rounding share one cached polynomial
+_BOUND_ROUNDING = 1e-9
+_PILOT_ACCEPTED = 20  # a pilot run is long enough to expect this many accepted shots at the least acceptance
+_PILOT_CONFIDENCE = 0.99
+_TYPICAL_ACCEPTANCE = 0.6  # exp(-1/2), for bounds half a unit above the scores; it sizes the first batch
 
 
 class GibbsCircuit(Program):
-    """Accepted shots are rows drawn from ``softmax(B z)``, if no bound is under its row's value.
+    """A program whose accepted shots are rows drawn from ``softmax(B z)``, if no bound is under its row's score.
 
     Attributes:
-        degree: Of the exponential.
-        scale: Its height. One try is accepted with ``scale^2 sum(exp(B z)) / sum(exp(bounds))``.
+        degree: The degree of the polynomial for the exponential, which is also the queries of one try.
+        scale: That polynomial's height. Without amplification, a shot is accepted with probability
+            ``scale^2 sum(exp(B z)) / sum(exp(bounds))``.
     """
 
-    def __init__(self, scores: Scores, bounds: Floats, ripple: float, rounds: int) -> None:
-        self.degree, self.scale = 0, 1.0
+    def __init__(self, scores: RowScores, bounds: Floats, ripple: float, rounds: int) -> None:
+        rows, proposal = scores.row_qubits, softmax(bounds)
         if scores.beta:
-            polynomial, self.scale = _exponential(round(scores.beta, 12), ripple)
-            block, self.degree = qsvt(scores.block_encoding(bounds), polynomial), polynomial.degree
-            circuit = scores.spread(inner_of(block), softmax(bounds)).compose(inner_of(block))
-            state = grover(preparation(circuit, scores.rows, block.herald_qubits), rounds=rounds)
-            super().__init__(inner_of(state), outcome=scores.rows, herald=state.herald_qubits)
-        else:
-            super().__init__(scores.spread(blank(row=len(scores.rows)), softmax(bounds)), outcome=scores.rows)
+            polynomial, self.scale = exponential_polynomial(round(scores.beta, _BETA_DIGITS), ripple)
+            self.degree = polynomial.degree
+            accept = qsvt(scores.block_encoding(bounds), polynomial)
+            one_try = scores.row_superposition(inner_of(accept), proposal).compose(inner_of(accept))
+            amplified = grover(preparation(one_try, rows, accept.herald_qubits), rounds=rounds)
+            super().__init__(inner_of(amplified), outcome=rows, herald=amplified.herald_qubits)
+        else:  # every score is zero, so the proposal is already right
+            self.degree = 0
+            self.scale = 1.0
+            super().__init__(scores.row_superposition(blank(row=len(rows)), proposal), outcome=rows)
         self._inner.labels = labels.of_labels(range(len(bounds)))
 
     def _view(self) -> View:
@@ -88,16 +71,17 @@ class GibbsCircuit(Program):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class GibbsSamples(Printable):
-    """Rows from circuits that were run.
+    """Rows drawn from ``softmax(B z)`` by circuits that were run.
 
     Attributes:
-        samples: As many as were asked for.
-        frequencies: Their share in each row.
-        bounds: The guess that they were drawn from.
-        acceptance: Of the sampling circuit.
-        shots: Of that circuit.
-        tvd_bound: On the TVD from ``softmax(B z)``, if the bounds hold.
-        queries: Over all shots, those for the bounds included.
+        samples: The index of each row that was drawn.
+        frequencies: The share of the samples in each row.
+        bounds: The upper bounds on the scores from which rows were proposed.
+        acceptance: The share of the sampling circuit's shots that were accepted.
+        shots: The shots of the sampling circuit, accepted or not.
+        tvd_bound: A bound on the total variation distance between each sample's distribution and
+            ``softmax(B z)``. It holds if no bound is under its row's score.
+        queries: The queries of the matrix over all shots, those that found the bounds included.
         program: The sampling circuit.
     """
 
@@ -111,7 +95,14 @@ class GibbsSamples(Printable):
     program: GibbsCircuit
 
     def resources(self, backend: Backend = None) -> Resources:
-        """Of one shot of ``program``."""
+        """Count the qubits, gates and depth of one shot of ``program``.
+
+        Args:
+            backend: The device to count for. ``None`` means CX gates between any two qubits.
+
+        Returns:
+            The counts.
+        """
         return self.program.resources(backend)
 
     def _view(self) -> View:
@@ -120,41 +111,35 @@ class GibbsSamples(Printable):
         return View("Gibbs samples", facts, [Table(("row", "frequency", "bound"), rows)])
 
 
-def _given_bounds(scores: Scores, bounds: Any) -> Floats:
-    """The one place where ``B z`` is computed: a bound under it would bias the samples without a sign."""
-    table, slack = _checks.array("bounds", bounds, 1, nonnegative=True), 1e-9 * (1 + scores.beta)
-    if len(table) != len(scores.matrix) or table.max() > scores.beta + slack:
-        raise InputError(
-            f"bounds must be {len(scores.matrix)} numbers from 0 to {scores.beta:g}, the sum of the weights."
-        )
-    if (short := scores.matrix @ scores.weights - table).max() > slack:
-        raise InputError(
-            f"bounds[{short.argmax()}] is {short.max():.4g} under its row of B z, which would bias the samples."
-        )
-    return table
-
-
-def _ripple(ripple: float) -> float:
-    return _checks.number("ripple", ripple, 0, 0.1, "(]")
-
-
 def gibbs_circuit(
-    matrix: Any, weights: Any, bounds: Any, *, ripple: float = 1e-3, amplification_rounds: int = 0
+    matrix: Any, weights: Any, bounds: Any, *, ripple: float = _DEFAULT_RIPPLE, amplification_rounds: int = 0
 ) -> GibbsCircuit:
-    """The sampling circuit for given bounds.
+    """Build the circuit that samples ``softmax(B z)``, given an upper bound on each score. Nothing is run.
 
     Args:
         matrix: B, with entries in [0, 1].
-        weights: z, not negative.
-        bounds: For each row, at least ``(B z)_i`` and at most ``sum(z)``.
-        ripple: The error of the exponential.
-        amplification_rounds: Grover rounds.
+        weights: z, with one entry for each column and none negative.
+        bounds: For each row, a number from ``(B z)_i`` to ``sum(z)``. Tighter bounds are accepted more often.
+        ripple: The error allowed in the polynomial for the exponential.
+        amplification_rounds: The number of Grover rounds that raise the acceptance.
+
+    Returns:
+        A program whose outcome is the index of a row.
+
+    Raises:
+        InputError: An argument is wrong, such as a bound under its row's score.
+        LimitError: The matrix or the weights are too large.
+        SolverError: The ripple is too small for the polynomial.
+
+    Example:
+        >>> from qrare.algorithms.gibbs import gibbs_circuit
+        >>> samples = gibbs_circuit([[1], [0]], [1], bounds=[1, 1]).run(shots=10_000, seed=1)
+        >>> abs(samples.counts[0] / samples.accepted - 0.731) < 0.03  # e / (e + 1)
+        True
     """
-    scores, rounds = (
-        Scores.of(matrix, weights),
-        _checks.integer("amplification_rounds", amplification_rounds, low=0),
-    )
-    return GibbsCircuit(scores, _given_bounds(scores, bounds), _ripple(ripple), rounds)
+    scores = RowScores.of(matrix, weights)
+    rounds = _checked_rounds(amplification_rounds)
+    return GibbsCircuit(scores, _checked_bounds(scores, bounds), _checked_ripple(ripple), rounds)
 
 
 def sample_gibbs(
@@ -164,59 +149,132 @@ def sample_gibbs(
     *,
     method: str = "estimate",
     bounds: Any = None,
-    ripple: float = 1e-3,
+    ripple: float = _DEFAULT_RIPPLE,
     amplification_rounds: int | None = None,
     backend: Backend = AER,
     seed: Seed = None,
 ) -> GibbsSamples:
-    """Draw independent rows with probability proportional to ``exp((B z)_i)``.
+    """Draw independent rows, each with a probability proportional to ``exp((B z)_i)``.
+
+    It finds upper bounds with ``find_top_k``, for as many rows as there are samples, and then runs
+    ``gibbs_circuit`` until enough shots are accepted.
 
     Args:
-        matrix: As for ``gibbs_circuit``; so are ``weights`` and ``ripple``.
-        samples: How many.
-        method: How ``find_top_k`` gets the bounds.
-        bounds: Your own, instead.
-        amplification_rounds: By default none if every row has its own bound, and otherwise set by a pilot run.
+        matrix: B, with entries in [0, 1].
+        weights: z, with one entry for each column and none negative.
+        samples: The number of rows to draw.
+        method: How ``find_top_k`` gets the bounds: ``"estimate"`` or ``"search"``.
+        bounds: Your own upper bounds, to use instead. Each is from ``(B z)_i`` to ``sum(z)``.
+        ripple: The error allowed in the polynomial for the exponential.
+        amplification_rounds: The number of Grover rounds. By default there are none if a bound was
+            estimated for every row, and otherwise a pilot run sets the number.
         backend: Where the circuits run.
         seed: Makes a simulation repeatable.
+
+    Returns:
+        The rows, a bound on the error of their distribution, and their cost.
+
+    Raises:
+        InputError: An argument is wrong, such as a bound under its row's score.
+        LimitError: The matrix or the weights are too large for the limits or for the backend.
+        BackendError: The backend failed, or almost no shot was accepted.
+
+    Example:
+        >>> from qrare.algorithms.gibbs import sample_gibbs
+        >>> drawn = sample_gibbs([[1], [0]], [1], 5000, seed=1)
+        >>> drawn.frequencies.round(1).tolist()
+        [0.7, 0.3]
     """
-    scores, method = Scores.of(matrix, weights), _checks.choice("method", method, list(WIDTHS))
-    rounds = (
-        None
-        if amplification_rounds is None
-        else _checks.integer("amplification_rounds", amplification_rounds, low=0)
-    )
-    given = None if bounds is None else _given_bounds(scores, bounds)
+    scores = RowScores.of(matrix, weights)
+    method = checked_method(method)
+    rounds = None if amplification_rounds is None else _checked_rounds(amplification_rounds)
+    bounds = None if bounds is None else _checked_bounds(scores, bounds)
     count = _checks.integer("samples", samples, high=MAX_TABLE)
-    return draw(scores, count, Runner(backend, seed), method, given, _ripple(ripple), rounds)
+    runner = Runner(backend, seed)
+    return draw_rows(scores, count, runner, SamplingOptions(method, bounds, _checked_ripple(ripple), rounds))
 
 
-def draw(
-    scores: Scores,
-    count: int,
-    runner: Runner,
-    method: str = "estimate",
-    bounds: Floats | None = None,
-    ripple: float = 1e-3,
-    rounds: int | None = None,
-) -> GibbsSamples:
-    size, queries, tight = len(scores.matrix), runner.queries, bounds is None
-    table = top_rows(scores, count, method, runner).bounds if bounds is None else bounds
-    program = GibbsCircuit(scores, table, ripple, 0)
-    least = program.scale**2 * min(count, size) / (math.e * size)
-    chance = least if tight else None
-    if scores.beta and (chance is None or (rounds is None and count < size)):
-        pilot = runner.run(program, math.ceil(20 / least))
-        chance = max(binomial_interval(pilot.accepted.total(), pilot.shots, 0.99)[0], chance or 0.0)
-        if rounds is None:
-            rounds = Amplification.grover((pilot.accepted.total() + 1) / (pilot.shots + 1)).calls // 2
+def _checked_bounds(scores: RowScores, bounds: Any) -> Floats:
+    """Check the user's bounds. Only here is ``B z`` computed, since a low bound would bias the samples unseen."""
+    bounds = _checks.array("bounds", bounds, 1, nonnegative=True)
+    slack = _BOUND_ROUNDING * (1 + scores.beta)
+    if len(bounds) != scores.num_rows or bounds.max() > scores.beta + slack:
+        raise InputError(
+            f"bounds must be {scores.num_rows} numbers from 0 to {scores.beta:g}, the sum of the weights."
+        )
+    shortfall = scores.matrix @ scores.weights - bounds
+    if shortfall.max() > slack:
+        raise InputError(
+            f"bounds[{shortfall.argmax()}] is {shortfall.max():.4g} under its row of B z, which would bias the "
+            "samples."
+        )
+    return bounds
+
+
+def _checked_ripple(ripple: float) -> float:
+    return _checks.number("ripple", ripple, 0, _MOST_RIPPLE, "(]")
+
+
+def _checked_rounds(rounds: int) -> int:
+    return _checks.integer("amplification_rounds", rounds, low=0)
+
+
+@dataclass(frozen=True)
+class SamplingOptions:
+    """The checked options of ``sample_gibbs``. Where one is ``None``, it is found by running circuits."""
+
+    method: str = "estimate"
+    bounds: Floats | None = None
+    ripple: float = _DEFAULT_RIPPLE
+    rounds: int | None = None
+
+
+def draw_rows(scores: RowScores, count: int, runner: Runner, options: SamplingOptions) -> GibbsSamples:
+    """Do the work of ``sample_gibbs``, for checked arguments."""
+    queries_before = runner.queries
+    bounds = options.bounds
+    if bounds is None:
+        bounds = top_rows(scores, count, options.method, runner).bounds
+    program = GibbsCircuit(scores, bounds, options.ripple, 0)
+    rounds, tvd_bound = options.rounds, 0.0
+    if scores.beta:
+        least_acceptance, rounds = _acceptance_and_rounds(program, scores.num_rows, count, runner, options)
+        tvd_bound = min(1.0, options.ripple / math.sqrt(least_acceptance)) if least_acceptance else 1.0
     if rounds:
-        program = GibbsCircuit(scores, table, ripple, rounds)
-    shots, accepted = runner.shots, runner.accepted
-    rows = runner.collect_below(size, program, count, 0.6 * program.scale**2)
-    shots, accepted = runner.shots - shots, runner.accepted - accepted
-    error = min(1.0, ripple / math.sqrt(chance or 1e-300)) if scores.beta else 0.0
-    frequencies = np.bincount(rows, minlength=size) / count
+        program = GibbsCircuit(scores, bounds, options.ripple, rounds)
+
+    shots_before, accepted_before = runner.shots, runner.accepted
+    rows = runner.collect_below(scores.num_rows, program, count, _TYPICAL_ACCEPTANCE * program.scale**2)
+    shots = runner.shots - shots_before
     return GibbsSamples(
-        np.array(rows), frequencies, table, accepted / shots, shots, error, runner.queries - queries, program
+        samples=np.array(rows),
+        frequencies=np.bincount(rows, minlength=scores.num_rows) / count,
+        bounds=bounds,
+        acceptance=(runner.accepted - accepted_before) / shots,
+        shots=shots,
+        tvd_bound=tvd_bound,
+        queries=runner.queries - queries_before,
+        program=program,
     )
+
+
+def _acceptance_and_rounds(
+    unamplified: GibbsCircuit, num_rows: int, count: int, runner: Runner, options: SamplingOptions
+) -> tuple[float, int | None]:
+    """Return a lower bound on the acceptance without amplification, and the Grover rounds to use.
+
+    Either may need a pilot run.
+    """
+    # Estimated bounds are within 1 of the scores of the top rows, which carry at least their share of the proposal.
+    guaranteed = unamplified.scale**2 * min(count, num_rows) / (math.e * num_rows)
+    bounds_were_estimated = options.bounds is None
+    if bounds_were_estimated and (options.rounds is not None or count >= num_rows):
+        return guaranteed, options.rounds
+    pilot = runner.run(unamplified, math.ceil(_PILOT_ACCEPTED / guaranteed))
+    accepted = pilot.accepted.total()
+    least_acceptance, _ = binomial_interval(accepted, pilot.shots, _PILOT_CONFIDENCE)
+    if bounds_were_estimated:
+        least_acceptance = max(least_acceptance, guaranteed)
+    if options.rounds is not None:
+        return least_acceptance, options.rounds
+    return least_acceptance, Amplification.grover((accepted + 1) / (pilot.shots + 1)).calls // 2
