@@ -220,8 +220,8 @@ class _Origin:
 
 
 @dataclass(frozen=True)
-class _Route:
-    """A preparation, under the name that ``Draws.route`` reports."""
+class _NamedPreparation:
+    """A preparation, under the name that ``Draws.route`` reports for it."""
 
     name: str
     program: StationaryState
@@ -248,7 +248,7 @@ class _Sampler:
         queries_before, shots_before = runner.queries, runner.shots
         codes, route = ([], None) if origin is None else self._try_guesses(origin)
         if route is None or len(codes) < self.copies:
-            route = _Route("recovery", self._prepare(walk, "uniform", None))
+            route = _NamedPreparation("recovery", self._prepare(walk, "uniform", None))
         missing = self.wanted - len(codes)
         codes += runner.collect_below(len(walk.states), route.program, missing, _EXPECTED_ACCEPTANCE)
         return Draws(
@@ -265,7 +265,7 @@ class _Sampler:
             walk, start=start, min_overlap=min_overlap, infidelity=self.infidelity, success=self.success
         )
 
-    def _try_guesses(self, origin: _Origin) -> tuple[list[int], _Route | None]:
+    def _try_guesses(self, origin: _Origin) -> tuple[list[int], _NamedPreparation | None]:
         """Return the outcomes that were accepted, and the route that gave the most for each walk call.
 
         It stops once there are enough, or when the step has failed for a whole batch of shots in a row.
@@ -284,7 +284,7 @@ class _Sampler:
             accepted = [reading for reading in readings if reading < size]
             codes += accepted
             if len(accepted) / program.queries > best_yield:
-                best, best_yield = _Route(route, program), len(accepted) / program.queries
+                best, best_yield = _NamedPreparation(route, program), len(accepted) / program.queries
             if len(codes) >= self.copies or failures_in_a_row >= shots:
                 break
         return codes, best
