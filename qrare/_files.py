@@ -1,4 +1,4 @@
-"""Write files so that a crash never leaves half of one, and read versioned TOML."""
+"""Read users' files and versioned TOML, and write files so that a crash never leaves half of one."""
 
 from __future__ import annotations
 
@@ -16,14 +16,19 @@ from qrare.errors import MAX_FILE_BYTES, InputError, LimitError, NewerFormatErro
 
 PathLike = str | os.PathLike[str]
 
+_MOST_TOML_BYTES = 1 << 24
+_SNIFFED_BYTES = 4096  # from which a text's encoding is guessed
+
 
 def as_path(path: object) -> Path:
+    """Check that an argument is a path, and expand a leading ``~``."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"Expected the path of a file, not {shown(path)}.")
     return Path(os.path.expanduser(path))
 
 
 def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
+    """Read a file or a pipe, and refuse one of more than ``limit`` bytes."""
     file = as_path(path)
     try:
         size = file.stat().st_size
@@ -40,8 +45,8 @@ def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
 
 
 def decode(data: bytes, name: str) -> str:
-    """Text in UTF-8, UTF-16 or UTF-32, with or without a mark, or else in Windows-1252; with plain newlines."""
-    head = data[:4096]
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and give the text plain line breaks."""
+    head = data[:_SNIFFED_BYTES]
     if head.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
         encodings = ["utf-32"]
     elif head.startswith((b"\xff\xfe", b"\xfe\xff")):
@@ -63,10 +68,17 @@ def decode(data: bytes, name: str) -> str:
 
 
 def read_toml(path: PathLike, what: str, keys: Collection[str], version: int) -> dict[str, Any]:
-    """A TOML file with only known keys, in any letter case and with dashes or underscores."""
+    """Read a TOML file, and return its table under plain keys.
+
+    Args:
+        path: The file.
+        what: The kind of file, such as ``"spec"``, for messages.
+        keys: The keys that it may have, beside ``version``.
+        version: The newest format version that can be read.
+    """
     name = as_path(path).name
     try:
-        table = tomllib.loads(_plain_spaces(decode(read_bytes(path, 1 << 24), name)))
+        table = tomllib.loads(_plain_spaces(decode(read_bytes(path, _MOST_TOML_BYTES), name)))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -79,11 +91,12 @@ def read_toml(path: PathLike, what: str, keys: Collection[str], version: int) ->
 
 
 def _plain_spaces(text: str) -> str:
-    """Without the no-break spaces, around keys, that come with copying from a page."""
+    """Replace the no-break spaces around keys, which come with text that is copied from a web page."""
     return re.sub(r"(?m)^[^\"'#\n]*", lambda start: start[0].replace("\xa0", " "), text)
 
 
 def check_version(name: str, what: str, written: object, newest: int) -> None:
+    """Refuse a file whose format version is not a whole number, or is newer than this release reads."""
     if isinstance(written, bool) or not isinstance(written, int) or written < 1:
         raise InputError(
             f"The version in {name} must be a whole number with no quotes, not {shown(written)}."
@@ -132,7 +145,7 @@ def check_writable(path: PathLike) -> Path:
 
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """A temporary file that takes the place of ``path`` once it is whole and on disk."""
+    """Yield a temporary file to write, which takes the place of ``path`` once it is whole and on disk."""
     file = check_writable(path)
     if file.exists() and not file.is_file():  # a pipe or a device
         yield file

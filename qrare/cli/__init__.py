@@ -10,27 +10,42 @@ from collections.abc import Sequence
 from qrare.cli import arguments, terminal
 from qrare.errors import InputError, QrareError
 
+_FAILED = 1
+_BAD_INPUT = 2
+# By the shells' convention, these are 128 plus the numbers of SIGINT and SIGPIPE.
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit with 0 for success, 2 for bad input, 1 for any other failure, and 130 on Ctrl-C."""
+    """Run one command.
+
+    Args:
+        argv: The arguments after ``qrare``. By default, those of this process.
+
+    Returns:
+        The exit code: 0 for success, 2 for bad input, 1 for any other failure, 130 after Ctrl-C, and
+        141 if the reader of the output has gone.
+    """
     try:
         options = arguments.parse(sys.argv[1:] if argv is None else argv)
         with terminal.attached():
-            home, name = options.pop("run").split(":")
-            getattr(importlib.import_module(f"qrare.cli.{home}"), name)(options)
+            module, function = options.pop("run").split(":")
+            getattr(importlib.import_module(f"qrare.cli.{module}"), function)(options)
         sys.stdout.flush()
     except SystemExit as stop:
         return int(stop.code or 0)
     except QrareError as error:
         terminal.say(f"qrare: error: {error}")
-        return 2 if isinstance(error, InputError) else 1
+        return _BAD_INPUT if isinstance(error, InputError) else _FAILED
     except KeyboardInterrupt as stop:
         terminal.say(" ".join(["qrare: interrupted.", *getattr(stop, "__notes__", ())]))
-        return 130
+        return _INTERRUPTED
     except MemoryError:
         terminal.say("qrare: error: this machine ran out of memory. Use a smaller problem.")
-        return 1
+        return _FAILED
     except BrokenPipeError:
+        # Python flushes the output again on exit, which must not fail a second time.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _PIPE_CLOSED
     return 0

@@ -1,4 +1,4 @@
-"""The commands and their flags. A flag that is not given is left out, so that a spec's key can stand."""
+"""The commands and their flags. A flag that is not given is left out, so that it does not override a spec."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import argparse
 import contextlib
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from qrare import __version__
@@ -13,7 +14,7 @@ from qrare.errors import InputError
 
 
 def whole(text: str) -> int:
-    """Also takes 1e6."""
+    """Read a whole number, which may be written like 1e6."""
     with contextlib.suppress(ValueError):
         return int(text)
     if not float(text).is_integer():
@@ -22,10 +23,11 @@ def whole(text: str) -> int:
 
 
 def number(text: str) -> float:
+    """Read a number. argparse puts this function's name in its messages, where "float" would be jargon."""
     return float(text)
 
 
-# name: (type, help). The type bool is a switch.
+# For each flag, the converter of its value and its help. A flag with ``bool`` is a switch, and takes no value.
 _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "column": (str, "the column to read, by name or by number from 1"),
     "order": (whole, "order of the chain fitted to a series (default 1)"),
@@ -78,95 +80,120 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "plot": (str, "draw a picture: .png, .svg or .pdf"),
     "json": (bool, "print one JSON object"),
 }
-_SOURCE = "column order bins kind group pseudocount length start"
-_PLAN = (
+# Sets of flags, as names with spaces between.
+_READING_FLAGS = "column order bins kind group pseudocount length start"
+_PLAN_FLAGS = (
     "outcome threshold rarity mass tolerance band min_mass black_box herald_probability degree method "
     "amplify success draw_from"
 )
-_ASK = "threshold band confidence backend seed json"
-_LISTS = "bins start outcome"
+_QUESTION_FLAGS = "threshold band confidence backend seed json"
+_ALWAYS_LISTS = ("bins", "start", "outcome")
+_DEFAULT_ROWS = 30
 
-# name: (where it runs, its help, its positional arguments, its flags, those among them that take lists)
+
+@dataclass(frozen=True)
+class _Command:
+    """One subcommand. Each set of names is a string with spaces between them.
+
+    Attributes:
+        handler: The function that runs it, as ``module:function`` within ``qrare.cli``.
+        purpose: Its line in the help.
+        flags: Its keys of ``_FLAGS``. A command that takes a source also gets ``_READING_FLAGS``.
+        positionals: Its keys of ``_POSITIONALS``.
+        list_flags: The flags that take several values here, though only one in other commands.
+    """
+
+    handler: str
+    purpose: str
+    flags: str
+    positionals: str = ""
+    list_flags: str = ""
+
+
 _COMMANDS = {
-    "demo": (
-        "planning:demo",
-        "sample the rare weeks of wet and dry days in Seattle",
-        "",
-        "shots seed rows out plot json",
-        "",
+    "demo": _Command(
+        handler="planning:demo",
+        purpose="sample the rare weeks of wet and dry days in Seattle",
+        flags="shots seed rows out plot json",
     ),
-    "plan": (
-        "planning:plan",
-        "design the circuit and predict it; nothing is run",
-        "source",
-        f"{_PLAN} backend rows out plot json",
-        "",
+    "plan": _Command(
+        handler="planning:plan",
+        purpose="design the circuit and predict it; nothing is run",
+        positionals="source",
+        flags=f"{_PLAN_FLAGS} backend rows out plot json",
     ),
-    "sample": (
-        "planning:sample",
-        "run the circuit and list the rare outcomes",
-        "source",
-        f"{_PLAN} backend plan_for shots seed no_noise force rows out plot json",
-        "",
+    "sample": _Command(
+        handler="planning:sample",
+        purpose="run the circuit and list the rare outcomes",
+        positionals="source",
+        flags=f"{_PLAN_FLAGS} backend plan_for shots seed no_noise force rows out plot json",
     ),
-    "resources": (
-        "planning:resources",
-        "count qubits, gates and depth, for one backend or several",
-        "source",
-        f"{_PLAN} backend plan_for seed precision plot json",
-        "backend",
+    "resources": _Command(
+        handler="planning:resources",
+        purpose="count qubits, gates and depth, for one backend or several",
+        positionals="source",
+        flags=f"{_PLAN_FLAGS} backend plan_for seed precision plot json",
+        list_flags="backend",
     ),
-    "export": (
-        "planning:export",
-        "write the compiled circuit as QPY or OpenQASM 3",
-        "source",
-        f"{_PLAN} backend plan_for seed format out json",
-        "",
+    "export": _Command(
+        handler="planning:export",
+        purpose="write the compiled circuit as QPY or OpenQASM 3",
+        positionals="source",
+        flags=f"{_PLAN_FLAGS} backend plan_for seed format out json",
     ),
-    "submit": (
-        "jobs:submit",
-        "check the circuit and send it to an IBM device",
-        "source",
-        f"{_PLAN} backend plan_for shots force dry_run mode dynamical_decoupling twirling account key json",
-        "",
+    "submit": _Command(
+        handler="jobs:submit",
+        purpose="check the circuit and send it to an IBM device",
+        positionals="source",
+        flags=f"{_PLAN_FLAGS} backend plan_for shots force dry_run mode dynamical_decoupling twirling account key json",
     ),
-    "jobs": ("jobs:jobs", "list the recorded jobs", "", "refresh json", ""),
-    "fetch": ("jobs:fetch", "wait for a job and list its outcomes", "id", "timeout rows out json", ""),
-    "cancel": ("jobs:cancel", "cancel a job", "id", "json", ""),
-    "sweep": (
-        "sweeping:sweep",
-        "plan and count many cases",
-        "sources",
-        f"{_PLAN} backend shots seed scheduler rows out plot json",
-        "length threshold rarity mass method backend",
+    "jobs": _Command(
+        handler="jobs:jobs",
+        purpose="list the recorded jobs",
+        flags="refresh json",
     ),
-    "decide": (
-        "questions:decide",
-        "is the rare mass at least one bound, or at most another?",
-        "source",
-        f"at_least at_most {_ASK} outcome herald_probability draw_from",
-        "",
+    "fetch": _Command(
+        handler="jobs:fetch",
+        purpose="wait for a job and list its outcomes",
+        positionals="id",
+        flags="timeout rows out json",
     ),
-    "estimate-mass": (
-        "questions:estimate_mass",
-        "estimate the rare mass, with an interval",
-        "source",
-        f"precision {_ASK} outcome herald_probability draw_from",
-        "",
+    "cancel": _Command(
+        handler="jobs:cancel",
+        purpose="cancel a job",
+        positionals="id",
+        flags="json",
     ),
-    "compare-tails": (
-        "questions:compare_tails",
-        "estimate the overlap of two rare distributions",
-        "source other",
-        f"{_ASK} shots tolerance min_mass",
-        "",
+    "sweep": _Command(
+        handler="sweeping:sweep",
+        purpose="plan and count many cases",
+        positionals="sources",
+        flags=f"{_PLAN_FLAGS} backend shots seed scheduler rows out plot json",
+        list_flags="length threshold rarity mass method backend",
     ),
-    "sample-classically": (
-        "questions:sample_classically",
-        "the classical black-box baseline",
-        "source",
-        "threshold budget confidence shots outcome backend seed rows out json",
-        "",
+    "decide": _Command(
+        handler="questions:decide",
+        purpose="is the rare mass at least one bound, or at most another?",
+        positionals="source",
+        flags=f"at_least at_most {_QUESTION_FLAGS} outcome herald_probability draw_from",
+    ),
+    "estimate-mass": _Command(
+        handler="questions:estimate_mass",
+        purpose="estimate the rare mass, with an interval",
+        positionals="source",
+        flags=f"precision {_QUESTION_FLAGS} outcome herald_probability draw_from",
+    ),
+    "compare-tails": _Command(
+        handler="questions:compare_tails",
+        purpose="estimate the overlap of two rare distributions",
+        positionals="source other",
+        flags=f"{_QUESTION_FLAGS} shots tolerance min_mass",
+    ),
+    "sample-classically": _Command(
+        handler="questions:sample_classically",
+        purpose="the classical black-box baseline",
+        positionals="source",
+        flags="threshold budget confidence shots outcome backend seed rows out json",
     ),
 }
 _POSITIONALS = {
@@ -178,57 +205,72 @@ _POSITIONALS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that leaves out the flags that are not given, and raises ``InputError`` instead of exiting."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**options, allow_abbrev=False, argument_default=argparse.SUPPRESS)
-        self._negative_number_matcher = re.compile(r"-[\d.]")  # also -1e-3 and -5,0,5
+        self._negative_number_matcher = re.compile(
+            r"-[\d.]"
+        )  # so that -1e-3 and -5,0,5 are values, not flags
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
-def _several(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
-    def split(text: str) -> list[Any]:
-        return [kind(part.strip()) for part in text.split(",")]
+def _comma_separated(convert: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    """Return a converter for several values with commas between them."""
 
-    split.__name__ = kind.__name__
+    def split(text: str) -> list[Any]:
+        return [convert(part.strip()) for part in text.split(",")]
+
+    split.__name__ = convert.__name__  # argparse puts this name in its messages
     return split
 
 
 def parser() -> argparse.ArgumentParser:
+    """Build the parser of ``qrare`` and all its commands."""
     top = _Parser(prog="qrare", description="Quantum rare-event sampling on Qiskit.")
     top.add_argument("--version", action="version", version=f"qrare {__version__}")
-    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command, (run, purpose, positionals, flags, lists) in _COMMANDS.items():
-        sub = commands.add_parser(command, help=purpose, description=purpose[0].upper() + purpose[1:])
-        sub.set_defaults(run=run)
-        for name in positionals.split():
-            sub.add_argument(
-                name, metavar=name.upper(), help=_POSITIONALS[name], nargs="+" if name == "sources" else None
-            )
-        reading = _SOURCE.split() * ("source" in positionals)
-        for title, names in (("reading the source", reading), ("this command", flags.split())):
-            group = sub.add_argument_group(title)
-            for name in names:
-                kind, meaning = _FLAGS[name]
-                form: dict[str, Any] = {"action": "store_true"} if kind is bool else {"type": kind}
-                if name in f"{_LISTS} {lists}".split():
-                    form = {
-                        "type": kind if name == "start" else _several(kind),
-                        "nargs": "+",
-                        "action": "extend",
-                    }
-                    meaning += " [takes a list]" * (name in lists.split())
-                group.add_argument("--" + name.replace("_", "-"), help=meaning, **form)
+    subparsers = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, command in _COMMANDS.items():
+        sentence = command.purpose[0].upper() + command.purpose[1:]
+        _add_arguments(subparsers.add_parser(name, help=command.purpose, description=sentence), command)
     return top
 
 
+def _add_arguments(subparser: argparse.ArgumentParser, command: _Command) -> None:
+    subparser.set_defaults(run=command.handler)
+    positionals = command.positionals.split()
+    for name in positionals:
+        count = "+" if name == "sources" else None
+        subparser.add_argument(name, metavar=name.upper(), help=_POSITIONALS[name], nargs=count)
+    reading_flags = _READING_FLAGS if {"source", "sources"} & set(positionals) else ""
+    for title, names in (("reading the source", reading_flags), ("this command", command.flags)):
+        group = subparser.add_argument_group(title)
+        for name in names.split():
+            flag = "--" + name.replace("_", "-")
+            convert, meaning = _FLAGS[name]
+            is_list_here = name in command.list_flags.split()
+            if is_list_here:
+                meaning += " [takes a list]"
+            if convert is bool:
+                group.add_argument(flag, help=meaning, action="store_true")
+            elif is_list_here or name in _ALWAYS_LISTS:
+                # A state's label may hold a comma, so --start is never split at one.
+                convert = convert if name == "start" else _comma_separated(convert)
+                group.add_argument(flag, help=meaning, type=convert, nargs="+", action="extend")
+            else:
+                group.add_argument(flag, help=meaning, type=convert)
+
+
 def parse(argv: Sequence[str]) -> dict[str, Any]:
+    """Return the arguments that were given, by name, and under ``"run"`` the command's handler."""
     options = vars(parser().parse_args(argv or ["--help"]))
     for name, value in options.items():
         if name == "start":
             options[name] = value[0] if len(value) == 1 else value
-        elif isinstance(value, list) and name != "sources":
-            options[name] = [item for part in value for item in part]
-    if options.setdefault("rows", 30) < 0:
+        elif isinstance(value, list) and name != "sources":  # each word gave a list of its own
+            options[name] = [item for word in value for item in word]
+    if options.setdefault("rows", _DEFAULT_ROWS) < 0:
         raise InputError("--rows must not be negative.")
     return options

@@ -10,58 +10,60 @@ from qrare.backends.ibm.jobs import job
 from qrare.backends.ibm.tracker import Tracker
 from qrare.backends.resolve import resolve
 from qrare.cli import terminal
-from qrare.cli.shared import Options, planned, report_samples, single, spec_of
+from qrare.cli.shared import DEFAULT_SHOTS, Options, make_plan, report_samples, single_case, spec_of
 from qrare.errors import BackendError, InputError
 
-_SENDING = ("mode", "dynamical_decoupling", "twirling", "account", "key")
+_SUBMISSION_FLAGS = ("mode", "dynamical_decoupling", "twirling", "account", "key")
+_JOB_COLUMNS = ("id", "created", "backend", "shots", "status", "fetched")
 
 
 def submit(options: Options) -> None:
+    """Plan for a device, and submit the circuit or, with ``--dry-run``, only check it."""
     spec = spec_of(options)
     if "backend" not in spec:
         raise InputError("Say where to submit: --backend ibm_fez, --backend least_busy, or a profile.")
-    spec = {key: spec[key] for key in ("shots",) if key in spec} | single(spec)
-    width = Source(spec["source"], spec.get("outcome")).least_qubits
-    spec["backend"] = resolve(
-        spec["backend"], width, {key: options[key] for key in _SENDING if key in options}
-    )
-    found, shots = planned(spec, options, for_backend=True), spec.get("shots", 1000)
+    arguments = single_case(spec)
+    # The backend is resolved once, so that "least_busy" is the same device for planning and for sending.
+    width = Source(arguments["source"], arguments.get("outcome")).least_qubits
+    settings = {key: options[key] for key in _SUBMISSION_FLAGS if key in options}
+    executor = resolve(spec["backend"], width, settings)
+    plan = make_plan(arguments, options, for_noise_of=executor)
+    shots = spec.get("shots", DEFAULT_SHOTS)
     if "dry_run" in options:
-        report = found.check(spec["backend"], shots=shots)
-        terminal.show(
-            options, inner_of(found).summary() | preflight.as_json(report), view_of(found), view_of(report)
-        )
+        report = plan.check(executor, shots=shots)
+        data = inner_of(plan).summary() | preflight.as_json(report)
+        terminal.show(options, data, view_of(plan), view_of(report))
         return
-    sent = found.submit(spec["backend"], shots=shots, force="force" in options)
-    terminal.show(
-        options, inner_of(found).summary() | inner_of(sent).record.overview(), view_of(found), view_of(sent)
-    )
+    sent = plan.submit(executor, shots=shots, force="force" in options)
+    data = inner_of(plan).summary() | inner_of(sent).record.overview()
+    terminal.show(options, data, view_of(plan), view_of(sent))
     terminal.say(f"Get the result with: qrare fetch {sent.id}")
 
 
 def jobs(options: Options) -> None:
-    found = [Tracker(record) for record in records.read_all()]
-    for each in found * ("refresh" in options):
-        try:
-            each.status()
-        except BackendError as error:
-            terminal.say(f"qrare: warning: {each.id}: {error}")
-    rows, columns = (
-        [each.record.overview() for each in found],
-        ("id", "created", "backend", "shots", "status", "fetched"),
-    )
-    table = Table(columns, [[row[column] for column in columns] for row in rows])
+    """List every recorded job."""
+    trackers = [Tracker(record) for record in records.read_all()]
+    if "refresh" in options:
+        for tracker in trackers:
+            try:
+                tracker.status()
+            except BackendError as error:
+                terminal.say(f"qrare: warning: {tracker.id}: {error}")
+    rows = [tracker.record.overview() for tracker in trackers]
+    table = Table(_JOB_COLUMNS, [[row[column] for column in _JOB_COLUMNS] for row in rows])
     title = "Jobs" if "refresh" in options else "Jobs, as last seen (--refresh asks IBM)"
     terminal.show(options | {"rows": len(rows)}, {"jobs": rows}, View(title, [], [table]))
 
 
 def fetch(options: Options) -> None:
-    found = job(options["id"])
-    samples = found.result(options.get("timeout"))
-    report_samples(options, inner_of(found).record.summary | {"id": found.id}, samples)
+    """Wait for a job, and report its samples."""
+    recorded = job(options["id"])
+    samples = recorded.result(options.get("timeout"))
+    report_samples(options, inner_of(recorded).record.summary | {"id": recorded.id}, samples)
 
 
 def cancel(options: Options) -> None:
-    found = job(options["id"])
-    found.cancel()
-    terminal.show(options, inner_of(found).record.overview(), view_of(found))
+    """Cancel a job, and report its status."""
+    recorded = job(options["id"])
+    recorded.cancel()
+    terminal.show(options, inner_of(recorded).record.overview(), view_of(recorded))

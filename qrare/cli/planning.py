@@ -4,104 +4,115 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Any
 
 from qrare import _checks
 from qrare._display import Table, View, view_of
 from qrare._facade import inner_of
 from qrare.algorithms.rare.planning.plans import Plan
 from qrare.algorithms.rare.planning.prediction import rare_rows
-from qrare.backends.costs.resources import as_json, facts_of
+from qrare.backends.costs.resources import Resources, as_json, facts_of
 from qrare.backends.resolve import AER, ALL_TO_ALL, resolve
 from qrare.backends.results.samples import Samples
 from qrare.cli import terminal
-from qrare.cli.shared import Options, planned, report_samples, spec_of
+from qrare.cli.shared import DEFAULT_SHOTS, Options, make_plan, report_samples, single_case, spec_of
 from qrare.errors import InputError
 from qrare.io import circuits, results
 
-_LISTED_OUTCOMES = 1 << 18
+_MOST_LISTED_OUTCOMES = 1 << 18  # for a larger source, listing the rare outcomes would slow `qrare plan` down
+_RARE_COLUMNS = ("outcome", "probability", "predicted_share")
 
 
 def demo(options: Options) -> None:
+    """Sample the spec that ships with the package."""
     terminal.say("Rare weeks of wet and dry days in Seattle, after a dry day. Data: NOAA, 2012-2015.")
     sample(options | {"source": str(Path(__file__).with_name("demo.toml"))})
 
 
 def plan(options: Options) -> None:
-    found = planned(spec_of(options), options, for_backend=True)
-    views, header = [view_of(found)], ("outcome", "probability", "predicted_share")
+    """Print a plan and its predicted rare outcomes. Nothing is run."""
+    spec = spec_of(options)
+    planned = make_plan(single_case(spec), options, for_noise_of=spec.get("backend"))
+    design = inner_of(planned).design
+    is_small = design.problem.event.source.log_size <= math.log(_MOST_LISTED_OUTCOMES)
+    prints_outcomes = design.problem.spectrum is not None and is_small and "json" not in options
+    rows = rare_rows(design) if prints_outcomes or "out" in options else []
     if "out" in options:
-        results.write_csv(options["out"], header, rare_rows(inner_of(found).design))
-    problem = inner_of(found).design.problem
-    if (
-        problem.spectrum is not None
-        and problem.event.source.log_size <= math.log(_LISTED_OUTCOMES)
-        and "json" not in options
-    ):
-        views.append(
-            View(
-                "Rare outcomes",
-                [],
-                [Table([h.replace("_", " ") for h in header], rare_rows(inner_of(found).design))],
-            )
-        )
-    terminal.show(options, inner_of(found).summary(), *views)
-    _draw(options, found, None)
+        results.write_csv(options["out"], _RARE_COLUMNS, rows)
+    views = [view_of(planned)]
+    if prints_outcomes:
+        header = [column.replace("_", " ") for column in _RARE_COLUMNS]
+        views.append(View("Rare outcomes", [], [Table(header, rows)]))
+    terminal.show(options, inner_of(planned).summary(), *views)
+    _plot_if_asked(options, planned, None)
 
 
 def sample(options: Options) -> None:
-    spec, noise = spec_of(options), "no_noise" not in options
-    found = planned(spec, options, for_backend=noise)
-    samples = found.run(
+    """Plan, run, and report the samples."""
+    spec = spec_of(options)
+    noise = "no_noise" not in options
+    planned = make_plan(single_case(spec), options, for_noise_of=spec.get("backend") if noise else None)
+    samples = planned.run(
         spec.get("backend", AER),
-        shots=spec.get("shots", 1000),
+        shots=spec.get("shots", DEFAULT_SHOTS),
         seed=spec.get("seed"),
         noise=noise,
         force="force" in options,
     )
-    report_samples(options, inner_of(found).summary(), samples, view_of(found))
-    _draw(options, found, samples)
+    report_samples(options, inner_of(planned).summary(), samples, view_of(planned))
+    _plot_if_asked(options, planned, samples)
 
 
-def _draw(options: Options, found: Plan, samples: Samples | None) -> None:
-    if "plot" in options:
-        from qrare import plots
+def _plot_if_asked(options: Options, planned: Plan, samples: Samples | None) -> None:
+    """Draw the distributions or, if neither P nor any sample is known, the filter."""
+    if "plot" not in options:
+        return
+    from qrare import plots
 
-        blind = inner_of(found).design.problem.spectrum is None and samples is None
-        figure = plots.filter_response(found) if blind else plots.original_against_filtered(found, samples)
-        plots.canvas.save(figure, options["plot"])
+    if inner_of(planned).design.problem.spectrum is None and samples is None:
+        figure = plots.filter_response(planned)
+    else:
+        figure = plots.original_against_filtered(planned, samples)
+    plots.canvas.save(figure, options["plot"])
 
 
 def resources(options: Options) -> None:
+    """Count one plan for each of the backends, and print the counts side by side."""
     spec = spec_of(options)
     named = spec.get("backend", ALL_TO_ALL)
     backends = named if isinstance(named, list) and named else [named]
     for backend in backends:
-        resolve(backend)
-    found = planned(spec, options, for_backend=False)
-    counts = [
-        found.resources(b, seed=spec.get("seed", 0), precision=options.get("precision")) for b in backends
-    ]
-    names = [cost.backend or ALL_TO_ALL for cost in counts]
-    columns = [
-        dict(facts_of(cost)) | {f"gate {name}": n for name, n in cost.gates.items()} for cost in counts
-    ]
-    facts = list(dict.fromkeys(fact for column in sorted(columns, key=len, reverse=True) for fact in column))
-    facts.sort(key=lambda fact: fact if fact.startswith("gate ") else "")
-    table = Table(
-        ["one shot", *names], [[fact, *(column.get(fact, "-") for column in columns)] for fact in facts]
+        resolve(backend)  # refuses a misspelt name before the planning
+    planned = make_plan(single_case(spec), options, for_noise_of=None)
+    seed, precision = spec.get("seed", 0), options.get("precision")
+    counts = [planned.resources(backend, seed=seed, precision=precision) for backend in backends]
+    names = [count.backend or ALL_TO_ALL for count in counts]
+    table = _side_by_side(names, counts)
+    data = (
+        inner_of(planned).summary() | as_json(counts[0]) | {"backends": [as_json(count) for count in counts]}
     )
-    data: dict[str, Any] = (
-        inner_of(found).summary() | as_json(counts[0]) | {"backends": [as_json(cost) for cost in counts]}
-    )
-    terminal.show(options | {"rows": len(facts)}, data, view_of(found), View("Resources", [], [table]))
+    terminal.show(options | {"rows": len(table.rows)}, data, view_of(planned), View("Resources", [], [table]))
     if "plot" in options:
         from qrare import plots
 
         plots.canvas.save(plots.resource_breakdown(dict(zip(names, counts))), options["plot"])
 
 
+def _side_by_side(names: list[str], counts: list[Resources]) -> Table:
+    """Return a table with a column for each count: first the totals, and then each kind of gate by name."""
+    columns = [
+        dict(facts_of(count)) | {f"gate {gate}": number for gate, number in count.gates.items()}
+        for count in counts
+    ]
+    fullest_first = sorted(columns, key=len, reverse=True)
+    facts = dict.fromkeys(fact for column in fullest_first for fact in column)
+    gates = sorted(fact for fact in facts if fact.startswith("gate "))
+    totals = [fact for fact in facts if fact not in gates]
+    rows = [[fact, *(column.get(fact, "-") for column in columns)] for fact in totals + gates]
+    return Table(["one shot", *names], rows)
+
+
 def export(options: Options) -> None:
+    """Write the compiled circuit to ``--out``, or as OpenQASM 3 to standard output."""
     out = options.get("out")
     form = options.get("format") or circuits.FORMATS.get(Path(out or "circuit.qasm").suffix.lower())
     if form is None:
@@ -110,11 +121,11 @@ def export(options: Options) -> None:
     if out is None and (form == "qpy" or "json" in options):
         raise InputError("Give --out, the file to write.")
     spec = spec_of(options)
-    found = planned(spec, options, for_backend=False)
-    circuit = found.compile(spec.get("backend"), seed=spec.get("seed", 0))
+    planned = make_plan(single_case(spec), options, for_noise_of=None)
+    circuit = planned.compile(spec.get("backend"), seed=spec.get("seed", 0))
     if out is None:
         print(circuits.to_qasm(circuit))
         return
     circuits.write(circuit, out, form)
     facts = {"file": out, "format": form, "instructions": len(circuit.data)}
-    terminal.show(options, inner_of(found).summary() | facts, View("Exported", list(facts.items())))
+    terminal.show(options, inner_of(planned).summary() | facts, View("Exported", list(facts.items())))

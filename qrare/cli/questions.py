@@ -9,28 +9,33 @@ from typing import Any
 import qrare
 from qrare._display import view_of
 from qrare.cli import terminal
-from qrare.cli.shared import Options, report_samples, single, spec_of
+from qrare.cli.shared import Options, report_samples, single_case, spec_of
 from qrare.errors import InputError
 
 
-def _ask(function: Callable[..., Any], options: Options, *sources: str) -> Any:
-    """Call a function with whichever of the spec's keys and the flags it takes."""
+def _call(function: Callable[..., Any], options: Options, *sources: str) -> Any:
+    """Call a question on these sources, with whichever of the flags and the first spec's keys it takes."""
     specs = [spec_of(options, source) for source in sources]
-    built = [single(spec) for spec in specs]
-    given, arguments = options | specs[0] | built[0], {}
+    cases = [single_case(spec) for spec in specs]
+    available = options | specs[0] | cases[0]
+    keywords = {}
     for name, parameter in inspect.signature(function).parameters.items():
-        if parameter.kind is parameter.KEYWORD_ONLY and name in given:
-            arguments[name] = given[name]
-        elif parameter.kind is parameter.KEYWORD_ONLY and parameter.default is parameter.empty:
+        if parameter.kind is not parameter.KEYWORD_ONLY:
+            continue
+        if name in available:
+            keywords[name] = available[name]
+        elif parameter.default is parameter.empty:
             raise InputError(f"This command needs --{name.replace('_', '-')}.")
+    # Other keys of a spec only tune a plan. These two say what is sampled, so they cannot be ignored.
     for name in ("draw_from", "outcome"):
-        if name not in arguments and any(name in each for each in built):
+        if name not in keywords and any(name in case for case in cases):
             raise InputError(f"The spec has {name}, which this command cannot take.")
-    return function(*(each["source"] for each in built), **arguments)
+    return function(*(case["source"] for case in cases), **keywords)
 
 
 def _answer(function: Callable[..., Any], options: Options, *sources: str) -> None:
-    result = _ask(function, options, *sources)
+    """Call a question, and print its result."""
+    result = _call(function, options, *sources)
     terminal.show(options, vars(result), view_of(result))
 
 
@@ -47,4 +52,4 @@ def compare_tails(options: Options) -> None:
 
 
 def sample_classically(options: Options) -> None:
-    report_samples(options, {}, _ask(qrare.sample_classically, options, options["source"]))
+    report_samples(options, {}, _call(qrare.sample_classically, options, options["source"]))

@@ -8,66 +8,79 @@ from qrare import _files
 from qrare._display import View, view_of
 from qrare.algorithms.rare.planning.planner import plan
 from qrare.algorithms.rare.planning.plans import Plan
+from qrare.backends.resolve import Backend
 from qrare.backends.results.samples import Samples
 from qrare.cli import terminal
 from qrare.errors import InputError
 from qrare.io import results, specs
 
 Options = dict[str, Any]
+"""The arguments that were given on the command line, by name. A switch is present only if it is on."""
+
+DEFAULT_SHOTS = 1000
+_SAMPLE_FIGURES = (
+    "backend",
+    "shots",
+    "accepted",
+    "acceptance",
+    "rare_share",
+    "rare_share_interval",
+    "unfiltered_share",
+)
 
 
 def spec_of(options: Options, source: str | None = None) -> specs.Spec:
-    """The source's keys under the flags. Files to be written are checked first, so that no work is lost."""
+    """Return the spec of the command's source, or of the given one, with the flags overriding its keys.
+
+    The files that will be written are checked here, so that no work is done for nothing.
+    """
     source = source or options["source"]
+    _check_outputs(options, source)
+    flags = {key: options[key] for key in specs.KEYS if key in options and key != "source"}
+    return specs.as_spec(source, flags)
+
+
+def _check_outputs(options: Options, source: str) -> None:
     for name in ("out", "plot"):
-        if (
-            name in options
-            and _files.check_writable(options[name]).resolve() == _files.as_path(source).resolve()
-        ):
-            raise InputError(f"--{name} would overwrite the source. Choose another file.")
+        if name in options:
+            file = _files.check_writable(options[name])
+            if file.resolve() == _files.as_path(source).resolve():
+                raise InputError(f"--{name} would overwrite the source. Choose another file.")
     if "plot" in options:
         from qrare.plots import canvas
 
         canvas.format_of(options["plot"])
-    return specs.gathered(
-        source, {key: options[key] for key in specs.KEYS if key in options and key != "source"}
-    )
 
 
-def single(spec: specs.Spec) -> specs.Spec:
-    """The arguments of ``plan``, from a spec that is not a sweep's."""
+def single_case(spec: specs.Spec) -> specs.Spec:
+    """Build a spec's source and return the arguments of ``plan``. A spec with lists, for a sweep, is refused."""
     if lists := [key for key in ("length", *specs.THRESHOLDS, "method") if isinstance(spec.get(key), list)]:
         raise InputError(
             f"The spec has a list under {lists[0]}. Use `qrare sweep`, or pick one with --{lists[0]}."
         )
-    return specs.built(spec)
+    return specs.plan_arguments(spec)
 
 
-def planned(spec: specs.Spec, options: Options, for_backend: bool) -> Plan:
-    """With ``for_backend``, the plan is made for the backend's noise unless ``--plan-for`` says otherwise."""
-    arguments = single(spec)
-    arguments["backend"] = options.get("plan_for", spec.get("backend") if for_backend else None)
-    return plan(**arguments)
+def make_plan(arguments: specs.Spec, options: Options, *, for_noise_of: Backend) -> Plan:
+    """Plan from what ``single_case`` gave, for a backend's noise or for none. ``--plan-for`` overrides that."""
+    keywords: specs.Spec = arguments | {"backend": options.get("plan_for", for_noise_of)}
+    return plan(**keywords)
 
 
 def report_samples(options: Options, summary: dict[str, Any], samples: Samples, *views: View) -> None:
-    known = samples.probabilities
-    rows = [
-        {"outcome": label, "count": count} | ({} if known is None else {"probability": known[label]})
-        for label, count in samples.counts.items()
-    ]
-    figures = (
-        "backend",
-        "shots",
-        "accepted",
-        "acceptance",
-        "rare_share",
-        "rare_share_interval",
-        "unfiltered_share",
-    )
-    data = summary | {name: getattr(samples, name) for name in figures}
-    data |= {"queries_spent": samples.queries, "signal_calls_spent": samples.signal_calls, "samples": rows}
+    """Write the samples to ``--out``, and print them after the views or, as JSON, after the summary."""
+    header = ["outcome", "count"]
+    rows = [[label, count] for label, count in samples.counts.items()]
+    if samples.probabilities is not None:
+        header.append("probability")
+        rows = [[label, count, samples.probabilities[label]] for label, count in rows]
     if "out" in options:
-        header = ["outcome", "count"] + ["probability"] * (known is not None)
-        results.write_csv(options["out"], header, (row.values() for row in rows))
+        results.write_csv(options["out"], header, rows)
+    data = {
+        **summary,
+        **{name: getattr(samples, name) for name in _SAMPLE_FIGURES},
+        "queries_spent": samples.queries,
+        "signal_calls_spent": samples.signal_calls,
+        "samples": [dict(zip(header, row)) for row in rows],
+    }
     terminal.show(options, data, *views, view_of(samples))

@@ -10,7 +10,7 @@ from qrare.cli import terminal
 from qrare.cli.shared import Options, spec_of
 from qrare.sweeps import running
 
-_SHOWN = (
+_PRINTED_COLUMNS = (
     "source",
     "length",
     "asked",
@@ -25,6 +25,7 @@ _SHOWN = (
 
 
 def sweep(options: Options) -> None:
+    """Sweep the sources, warn of each case that failed, and print the main columns."""
     specs = [{"description": Path(source).name} | spec_of(options, source) for source in options["sources"]]
     address = options.get("scheduler")
     with running.dask_executor(address) if address else contextlib.nullcontext() as executor:
@@ -32,8 +33,8 @@ def sweep(options: Options) -> None:
     for number, row in enumerate(rows, 1):
         if row["error"]:
             terminal.say(f"qrare: warning: case {number} failed: {row['error']}")
-    cells = [["-" if row[column] is None else row[column] for column in _SHOWN] for row in rows]
-    table = Table([column.replace("_", " ") for column in _SHOWN], cells)
+    cells = [["-" if row[column] is None else row[column] for column in _PRINTED_COLUMNS] for row in rows]
+    table = Table([column.replace("_", " ") for column in _PRINTED_COLUMNS], cells)
     terminal.show(options, {"rows": rows}, View("Sweep", [("cases", len(rows))], [table]))
     if "plot" in options:
         from qrare.plots import canvas, costs

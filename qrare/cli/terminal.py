@@ -1,4 +1,4 @@
-"""Results to standard output; progress, notes and warnings to standard error."""
+"""Print results to standard output, and progress, notes and warnings to standard error."""
 
 from __future__ import annotations
 
@@ -16,15 +16,16 @@ from typing import Any
 from qrare import _progress
 from qrare._display import View, plain
 
-_QUIET_SECONDS = 3.0
+_QUIET_SECONDS = 3.0  # without a terminal, only a step that lasts longer is announced
 
 
 def say(message: object) -> None:
+    """Print one line to standard error, with any control characters spelled out."""
     print(plain(message), file=sys.stderr, flush=True)
 
 
 def show(options: dict[str, Any], data: dict[str, Any], *views: View) -> None:
-    """One JSON object if it was asked for, and otherwise the views."""
+    """Print a command's result: the data as one JSON object with ``--json``, and otherwise the views."""
     if options.get("json"):
         print(json.dumps(_finite(data), indent=2))
     else:
@@ -32,6 +33,7 @@ def show(options: dict[str, Any], data: dict[str, Any], *views: View) -> None:
 
 
 def _finite(value: Any) -> Any:
+    """Replace infinities and NaN, which JSON does not have, by ``None``."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -39,7 +41,9 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-class _Notes(logging.Handler):
+class _NoteHandler(logging.Handler):
+    """Prints the library's notes, such as how a file was read."""
+
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage())
 
@@ -50,7 +54,8 @@ def attached() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    _progress.log.addHandler(notes := _Notes(logging.WARNING))
+    notes = _NoteHandler(logging.WARNING)
+    _progress.log.addHandler(notes)
     try:
         with warnings.catch_warnings(), _listener() as listener, _progress.listening(listener):
             warnings.simplefilter("default", UserWarning)
@@ -62,7 +67,7 @@ def attached() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _listener() -> Iterator[_progress.Listener]:
-    """A spinner on a terminal. Elsewhere, one line for each step that lasts."""
+    """Yield what shows a step in progress: a spinner on a terminal, and elsewhere one line if the step is slow."""
     if not sys.stderr.isatty():
         yield _announced
         return
@@ -88,6 +93,7 @@ def _listener() -> Iterator[_progress.Listener]:
 
 @contextlib.contextmanager
 def _announced(description: str) -> Iterator[None]:
+    """Print a step's description, unless it ends quickly."""
     timer = threading.Timer(_QUIET_SECONDS, say, [f"{description} ..."])
     timer.daemon = True
     timer.start()

@@ -1,4 +1,4 @@
-"""What one cell says: a number as people write it, a missing value, or a label."""
+"""Read one cell of a table: as a number in any common notation, as a missing value, or as a label."""
 
 from __future__ import annotations
 
@@ -17,20 +17,24 @@ from qrare.models.labels import Label
 MISSING = frozenset({"", "-", "--", "?", "na", "n/a", "n.a", "nan", "null", "<na>", "nat"})
 _ERROR_CELL = re.compile(r"#(n/a|div/0!|value!|ref!|name\?|num!|null!)")
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
-_STYLES = {
+# For each decimal mark, a number without its sign. Thousands may be grouped by the other mark, spaces or quotes.
+_UNSIGNED_NUMBER = {
     ".": re.compile(rf"(?:(?:[1-9]\d{{0,2}}(?:[, ']\d{{3}})+|\d+)(?:\.\d*)?|\.\d+){_EXPONENT}", re.ASCII),
     ",": re.compile(rf"(?:(?:[1-9]\d{{0,2}}(?:[. ']\d{{3}})+|\d+)(?:,\d+)?|,\d+){_EXPONENT}", re.ASCII),
 }
 _TOTAL = re.compile(r"(grand |row |column )?(totals?|sum|summe|gesamt|all):?")
+_FOOTNOTE = re.compile(r'\s*"?((sources?|notes?|quelle|data|legend)\s*:|[*#]+ |\xa9)', re.IGNORECASE)
+_WHOLE_LABEL = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0+)?")  # fits 64 bits, and has no leading zero
+_LONGEST_NUMBER = 400  # characters; no float needs more
 
 
 def tidy(cell: str) -> str:
-    """A label without stray spaces, and with its accents composed."""
+    """Return a cell without outer spaces and invisible marks, and with its accents composed."""
     return unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
 
 
 def key(cell: str) -> str:
-    """What two spellings of one label share."""
+    """Return a form for comparing labels, which ignores letter case, spacing and final full stops."""
     folded = " ".join(unicodedata.normalize("NFKC", tidy(cell)).casefold().split())
     return folded.rstrip(".") or folded
 
@@ -40,14 +44,17 @@ def is_missing(cell: str) -> bool:
 
 
 def is_total(cell: str) -> bool:
+    """Return whether a cell is a word such as "Total", which labels a row or column of sums."""
     return bool(_TOTAL.fullmatch(key(cell)))
 
 
 def is_footnote(line: str) -> bool:
-    return bool(re.match(r'\s*"?((sources?|notes?|quelle|data|legend)\s*:|[*#]+ |\xa9)', line, re.IGNORECASE))
+    """Return whether a line starts as a note under a table does, such as with "Source:" or "* "."""
+    return bool(_FOOTNOTE.match(line))
 
 
-def _unsigned(cell: str) -> tuple[float, str]:
+def _split_sign(cell: str) -> tuple[float, str]:
+    """Return a number's sign and its digits. Accountants write a minus as brackets, or put it last."""
     text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2019", "'")
     text = text.strip().removesuffix("%").strip()
     if text.startswith("(") and text.endswith(")"):
@@ -58,16 +65,26 @@ def _unsigned(cell: str) -> tuple[float, str]:
 
 
 def value_of(cell: str, mark: str) -> float | None:
-    """The finite number in a cell whose decimal mark is ``mark``. A percent sign is dropped."""
-    sign, text = _unsigned(cell)
-    if not _STYLES[mark].fullmatch(text):
+    """Return the finite number in a cell whose decimal mark is ``mark``, if any. A percent sign is dropped."""
+    sign, text = _split_sign(cell)
+    if not _UNSIGNED_NUMBER[mark].fullmatch(text):
         return None
     value = float(re.sub("[, ']" if mark == "." else "[. ']", "", text).replace(",", "."))
     return sign * value if math.isfinite(value) else None
 
 
+def rough_value(cell: str) -> float | None:
+    """Read a number with whichever decimal mark fits, for guessing what a table holds.
+
+    A zero that is written with a point, such as "0.0", gives ``None``.
+    """
+    return value_of(cell, ".") or value_of(cell, ",")
+
+
 def is_number(cell: str) -> bool:
-    return len(cell) < 400 and (value_of(cell, ".") is not None or value_of(cell, ",") is not None)
+    return len(cell) < _LONGEST_NUMBER and (
+        value_of(cell, ".") is not None or value_of(cell, ",") is not None
+    )
 
 
 def is_text(cell: str) -> bool:
@@ -75,55 +92,81 @@ def is_text(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str, name: str) -> str:
-    """The one decimal mark that all cells fit. ``1,234`` alone may be either, so its company decides."""
-    distinct, doubtful = set(cells), None
+    """Work out whether these cells have a decimal point or a decimal comma.
+
+    A cell such as ``1,234`` fits both, so the other cells and the file's delimiter decide. If they
+    cannot, the file ``name`` is refused.
+    """
+    distinct = set(cells)
+    ambiguous = []
     for cell in distinct:
-        if "." in cell or "," in cell:
-            point, comma = value_of(cell, "."), value_of(cell, ",")
-            if (point is None) != (comma is None):
-                commas = [c for c in distinct if "," in c and value_of(c, ".") is None and is_number(c)]
-                return "," if (commas and delimiter != ",") or point is None else "."
-            doubtful = cell if point != comma and (doubtful is None or cell < doubtful) else doubtful
-    if doubtful is None or delimiter == ",":
+        if "." not in cell and "," not in cell:
+            continue
+        with_point, with_comma = value_of(cell, "."), value_of(cell, ",")
+        if with_point is None and with_comma is not None:
+            return ","
+        if with_point is not None and with_comma is None:
+            return "," if delimiter != "," and any(map(_needs_decimal_comma, distinct)) else "."
+        if with_point != with_comma:
+            ambiguous.append(cell)
+    if not ambiguous or delimiter == ",":
         return "."
+    # Beside a plain whole number, "1,234" may well be a count. Only 0, 1 and 100 are usual among fractions.
     if any(cell.strip().isdigit() and cell.strip() not in ("0", "1", "100") for cell in distinct):
         raise InputError(
-            f"In {name}, the mark in {shown(doubtful)} may be a decimal mark or may group thousands. Save the "
-            "numbers with no thousands separator, or all with the same number of decimals."
+            f"In {name}, the mark in {shown(min(ambiguous))} may be a decimal mark or may group thousands. Save "
+            "the numbers with no thousands separator, or all with the same number of decimals."
         )
-    return "," if "," in doubtful else "."
+    return "," if "," in min(ambiguous) else "."
+
+
+def _needs_decimal_comma(cell: str) -> bool:
+    return "," in cell and value_of(cell, ".") is None and is_number(cell)
 
 
 def numbers(
     cells: Sequence[str], mark: str, where: Callable[[int], str], blank: float | None = None
 ) -> Floats:
-    """Every cell as a number. Missing ones become ``blank``, or are refused if that is ``None``."""
-    if mark == "." and not any("_" in cell for cell in cells):
+    """Read every cell as a number, and refuse the first that is none.
+
+    Args:
+        cells: The cells.
+        mark: Their decimal mark.
+        where: Names the place of a cell, given its index, for a message.
+        blank: The value of a cell that is empty or a dash. If it is NaN, it stands for every missing
+            value, such as "n/a". With ``None``, such cells are refused.
+    """
+    if mark == "." and not any("_" in cell for cell in cells):  # Python's float() would take "1_0" for 10
         with contextlib.suppress(ValueError):
             values = np.array([float(cell) for cell in cells])
             if np.isfinite(values).all():
                 return values
-    found: dict[str, float] = {}
+    known: dict[str, float] = {}
     for index, cell in enumerate(cells):
-        if cell not in found:
-            value = value_of(cell, mark)
-            if value is None and blank is not None:
-                value = blank if (is_missing(cell) if math.isnan(blank) else key(cell) in ("", "-")) else None
-            if value is None:
-                what = shown(cell.strip()) if cell.strip() else "an empty cell"
-                why = (
-                    "whose decimal mark differs from the others'"
-                    if is_number(cell)
-                    else "which is not a number"
-                )
-                raise InputError(f"{where(index)} has {what}, {why}. Correct that cell.")
-            found[cell] = value
-    return np.array([found[cell] for cell in cells])
+        if cell in known:
+            continue
+        value = value_of(cell, mark)
+        if value is None and blank is not None:
+            is_blank = is_missing(cell) if math.isnan(blank) else key(cell) in ("", "-")
+            value = blank if is_blank else None
+        if value is None:
+            what = shown(cell.strip()) if cell.strip() else "an empty cell"
+            why = (
+                "whose decimal mark differs from the others'" if is_number(cell) else "which is not a number"
+            )
+            raise InputError(f"{where(index)} has {what}, {why}. Correct that cell.")
+        known[cell] = value
+    return np.array([known[cell] for cell in cells])
+
+
+def counted(count: int, noun: str) -> str:
+    """Return words such as "1 gap" or "2 gaps", for a note on how a file was read."""
+    return f"{count:,} {noun}s" if count > 1 else f"{count:,} {noun}"
 
 
 def labels_of(cells: Sequence[str]) -> list[Label]:
-    """Integers if every cell is plainly one, and otherwise the text."""
+    """Return the cells as labels: integers if every one is a plain whole number, and otherwise text."""
     texts = [tidy(cell) for cell in cells]
-    if all(re.fullmatch(r"(0|-?[1-9][0-9]{0,17})(\.0+)?", text) for text in texts):
+    if all(map(_WHOLE_LABEL.fullmatch, texts)):
         return [int(text.partition(".")[0]) for text in texts]
     return list(texts)

@@ -1,4 +1,4 @@
-"""Circuits in OpenQASM 2, OpenQASM 3 and QPY."""
+"""Read circuits from OpenQASM 2, OpenQASM 3 and QPY, and write them in the last two."""
 
 from __future__ import annotations
 
@@ -13,42 +13,55 @@ from qrare.errors import MAX_CIRCUIT_QUBITS, MAX_QASM_BYTES, InputError, LimitEr
 from qrare.io.containers import reading_as
 
 FORMATS = {".qpy": "qpy", ".qasm": "qasm3", ".qasm3": "qasm3"}
+"""The format that is written for each file ending."""
+
+_REGISTER_SIZE = re.compile(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[\s*(\d+)\s*\]")
+_PHYSICAL_QUBIT = re.compile(r"\$(\d+)")
+_MOST_DIGITS = 12  # of a register's size that are read; that many are already far above the limit
 
 
 def from_qpy(data: bytes, name: str) -> tuple[QuantumCircuit, str]:
+    """Read the one circuit of a QPY file. Return it, and a description for the user."""
     with reading_as(name, "QPY"):
         circuits = qpy.load(io.BytesIO(data))
     if len(circuits) != 1:
         raise InputError(f"{name} holds {len(circuits)} circuits. Save the sampler alone.")
-    return _described(circuits[0], "QPY")
+    return circuits[0], _description(circuits[0], "QPY")
 
 
 def from_qasm(text: str, name: str) -> tuple[QuantumCircuit, str]:
+    """Read a circuit in OpenQASM 2 or 3. Return it, and a description for the user."""
+    _check_size(text, name)
+    is_version_2 = re.search(r"OPENQASM\s+2", text) or ("OPENQASM" not in text and "qelib1.inc" in text)
+    form = "OpenQASM 2" if is_version_2 else "OpenQASM 3"
+    with reading_as(name, form), contextlib.redirect_stderr(io.StringIO()):
+        circuit = _from_qasm2(text) if is_version_2 else qasm3.loads(text)
+    return circuit, _description(circuit, form)
+
+
+def _from_qasm2(text: str) -> QuantumCircuit:
+    """Parse OpenQASM 2 with Qiskit's legacy gates known, except for those that the file defines itself."""
+    defined = set(re.findall(r"\bgate\s+(\w+)", text))
+    legacy = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in defined]
+    return qasm2.loads(text, include_path=(), custom_instructions=legacy)
+
+
+def _check_size(text: str, name: str) -> None:
+    """Refuse a file that is too long or declares too many qubits, before a parser allocates them."""
     if len(text) > MAX_QASM_BYTES:
         raise LimitError(f"{name} is above the limit of {MAX_QASM_BYTES >> 20} MiB for OpenQASM. Use QPY.")
-    sizes = re.findall(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[\s*(\d+)\s*\]|\$(\d+)", text)
-    if sum(int(size[:12] or 0) for size, _ in sizes) > 2 * MAX_CIRCUIT_QUBITS or any(
-        len(n) > 5 for _, n in sizes
-    ):
+    qubits_and_bits = sum(int(size[:_MOST_DIGITS]) for size in _REGISTER_SIZE.findall(text))
+    longest_index = max(map(len, _PHYSICAL_QUBIT.findall(text)), default=0)
+    if qubits_and_bits > 2 * MAX_CIRCUIT_QUBITS or longest_index > len(str(MAX_CIRCUIT_QUBITS - 1)):
         raise LimitError(f"{name} declares more than {MAX_CIRCUIT_QUBITS:,} qubits, which is the limit.")
-    old = re.search(r"OPENQASM\s+2", text) or ("OPENQASM" not in text and "qelib1.inc" in text)
-    form = "OpenQASM 2" if old else "OpenQASM 3"
-    with reading_as(name, form), contextlib.redirect_stderr(io.StringIO()):
-        legacy = qasm2.LEGACY_CUSTOM_INSTRUCTIONS
-        own = set(re.findall(r"\bgate\s+(\w+)", text))  # the file's own definition of a name wins
-        known = [gate for gate in legacy if gate.name not in own]
-        circuit = qasm2.loads(text, include_path=(), custom_instructions=known) if old else qasm3.loads(text)
-    return _described(circuit, form)
 
 
-def _described(circuit: QuantumCircuit, form: str) -> tuple[QuantumCircuit, str]:
-    return (
-        circuit,
-        f"a circuit in {form}: {len(circuit.data):,} instructions on {circuit.num_qubits:,} qubits",
-    )
+def _description(circuit: QuantumCircuit, form: str) -> str:
+    return f"a circuit in {form}: {len(circuit.data):,} instructions on {circuit.num_qubits:,} qubits"
 
 
 def write(circuit: QuantumCircuit, path: _files.PathLike, form: str) -> None:
+    """Write a circuit as ``"qpy"`` or ``"qasm3"``."""
     with _files.replacing(path) as temporary, temporary.open("wb") as stream:
         if form == "qpy":
             qpy.dump(circuit, stream)
@@ -57,5 +70,6 @@ def write(circuit: QuantumCircuit, path: _files.PathLike, form: str) -> None:
 
 
 def to_qasm(circuit: QuantumCircuit) -> str:
-    """By default the exporter writes an angle near a multiple of pi as that multiple, which loses small ones."""
+    """Return a circuit as OpenQASM 3, with every angle written out in full."""
+    # By default the exporter rounds an angle that is near a multiple of pi, which loses small rotations.
     return str(qasm3.dumps(circuit, disable_constants=True))

@@ -1,4 +1,4 @@
-"""Workbooks, JSON and NumPy files, as the same rows of cells that text gives."""
+"""Read Excel workbooks, JSON and NumPy files into the same rows of text cells that a CSV file gives."""
 
 from __future__ import annotations
 
@@ -8,20 +8,24 @@ import json
 import math
 import warnings
 import zipfile
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qrare._checks import listed, shown
-from qrare.errors import MAX_FILE_BYTES, MAX_TABLE, InputError, LimitError, QrareError
+from qrare.errors import MAX_FILE_BYTES, InputError, LimitError, QrareError
 from qrare.io.cells import is_footnote
-from qrare.io.delimited import Row
+from qrare.io.delimited import MOST_CELLS, Row
+
+# The keys under which a JSON object may hold its labels and its numbers, in order of preference.
+_LABEL_KEYS = ("states", "labels", "columns")
+_BODY_KEYS = ("matrix", "transition_matrix", "transitions", "data", "counts", "probabilities", "weights", "p")
 
 
 @contextlib.contextmanager
 def reading_as(name: str, form: str) -> Iterator[None]:
-    """Whatever another library's parser raises, a Rust panic included, means that the file is bad."""
+    """Turn whatever another library's parser raises, a Rust panic included, into an ``InputError``."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -34,6 +38,7 @@ def reading_as(name: str, form: str) -> Iterator[None]:
 
 
 def _cell(value: Any) -> str:
+    """Return a value as the text that a CSV file would hold."""
     if isinstance(value, list | dict):
         raise InputError(f"Expected a number or a label, not {shown(value)}.")
     if isinstance(value, bytes):
@@ -41,99 +46,138 @@ def _cell(value: Any) -> str:
     return "" if value is None else str(value).encode("utf-8", "replace").decode()
 
 
+class _Sheet(NamedTuple):
+    """A worksheet's title, and its rows that are not blank."""
+
+    title: str
+    rows: list[Row]
+
+    @property
+    def holds_table(self) -> bool:
+        return len(self.rows) > 1 and any(len(cells) > 1 for _, cells in self.rows)
+
+
 def workbook_rows(data: bytes, name: str, notes: list[str]) -> Iterator[Row]:
-    """The first sheet that holds a table."""
+    """Return the rows of the first sheet that holds a table or, if none does, of the longest sheet."""
     import openpyxl
 
     with reading_as(name, "xlsx"):
         if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_FILE_BYTES:
             raise LimitError(f"Unpacked, {name} is above the limit of {MAX_FILE_BYTES >> 20} MiB.")
-        sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
-        found, size = [], 0
-        for sheet in sheets:
-            sheet.reset_dimensions()
-            rows = []
-            for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                if (size := size + len(values) + 1) > 2 * MAX_TABLE:
-                    raise LimitError(f"{name} is above the limit of {2 * MAX_TABLE:,} cells.")
-                if "".join(cells := [_cell(value) for value in values]).strip():
-                    rows.append((line, cells))
-            found.append((any(len(cells) > 1 for _, cells in rows), sheet.title, rows))
-            if found[-1][0] and len(rows) > 1:
-                break
-        _, title, rows = max(found, key=lambda sheet: (sheet[0] and len(sheet[2]) > 1, len(sheet[2])))
+        worksheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
+        title, rows = _best_sheet(worksheets, name)
     while len(rows) > 1 and is_footnote(next(cell for cell in rows[-1][1] if cell.strip())):
         notes.append("skipped the notes at the end")
         rows.pop()
-    if len(sheets) > 1:
-        notes.append(f"sheet {shown(title)} of {len(sheets)}")
+    if len(worksheets) > 1:
+        notes.append(f"sheet {shown(title)} of {len(worksheets)}")
     width = max((len(cells) for _, cells in rows), default=0)
     return ((line, cells + [""] * (width - len(cells))) for line, cells in rows)
 
 
+def _best_sheet(worksheets: list[Any], name: str) -> _Sheet:
+    """Read the sheets until one holds a table."""
+    sheets = []
+    cells_read = 0
+    for worksheet in worksheets:
+        worksheet.reset_dimensions()  # the size that a file states may be wrong
+        sheet = _Sheet(worksheet.title, [])
+        for line, values in enumerate(worksheet.iter_rows(values_only=True), 1):
+            cells_read += len(values) + 1  # an empty row takes time too
+            if cells_read > MOST_CELLS:
+                raise LimitError(f"{name} is above the limit of {MOST_CELLS:,} cells.")
+            cells = [_cell(value) for value in values]
+            if "".join(cells).strip():
+                sheet.rows.append((line, cells))
+        if sheet.holds_table:
+            return sheet
+        sheets.append(sheet)
+    return max(sheets, key=lambda sheet: len(sheet.rows))
+
+
 def array_rows(data: bytes, name: str) -> Iterator[Row]:
+    """Return the rows of a ``.npy`` file. Its header is checked before any memory is allocated."""
     with reading_as(name, "NumPy data"):
         stream = io.BytesIO(data)
-        old = np.lib.format.read_magic(stream) == (1, 0)
-        shape, _, dtype = (
-            np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-        )(stream)
+        if np.lib.format.read_magic(stream) == (1, 0):
+            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
         if dtype.kind not in "biufUS" or len(shape) not in (1, 2) or not dtype.itemsize or not all(shape):
             raise InputError(
                 f"{name} holds {dtype} in the shape {shape}. Save a list or table of numbers or text."
             )
         if math.prod(shape) * dtype.itemsize > len(data):
             raise InputError(f"{name} is cut short. Save it again.")
-        array = np.load(io.BytesIO(data), allow_pickle=False)
-        array = array.astype(np.uint8) if dtype.kind == "b" else array
-        return (
-            (line, [_cell(value) for value in row]) for line, row in enumerate(array.reshape(shape[0], -1), 1)
-        )
+        array = np.load(io.BytesIO(data), allow_pickle=False).reshape(shape[0], -1)
+        if dtype.kind == "b":
+            array = array.astype(np.uint8)
+        return ((line, [_cell(value) for value in row]) for line, row in enumerate(array, 1))
 
 
 def json_rows(text: str, name: str) -> Iterator[Row]:
-    def distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(table := dict(pairs)) < len(pairs):
+    """Return the rows of a JSON file."""
+
+    def without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        table = dict(pairs)
+        if len(table) < len(pairs):
             raise InputError(f"{name} has a key twice in one object, among {listed(table)}.")
         return table
 
     with reading_as(name, "JSON"):
-        rows = _tabulated(json.loads(text, object_pairs_hook=distinct))
+        rows = _as_rows(json.loads(text, object_pairs_hook=without_repeated_keys))
         return enumerate([[_cell(value) for value in row] for row in rows], 1)
 
 
-def _tabulated(data: Any) -> list[list[Any]]:
+def _as_rows(data: Any) -> list[list[Any]]:
+    """Lay JSON data out as a table, with its labels in a header row and a first column."""
     if isinstance(data, list):
         if data and all(isinstance(item, dict) for item in data):
-            return _records(data)
+            return _records_as_rows(data)
         return [item if isinstance(item, list) else [item] for item in data]
     if not isinstance(data, dict) or not data:
         raise InputError(f"Expected a list or an object in the JSON file, not {shown(data)}.")
-    named = {name.lower(): value for name, value in data.items() if isinstance(value, list | dict)}
-    labels = next((named[n] for n in ("states", "labels", "columns") if n in named), None)
-    words = ("matrix", "transition_matrix", "transitions", "data", "counts", "probabilities", "weights", "p")
-    body = next((named[word] for word in words if word in named), None)
+    nested = {key.lower(): value for key, value in data.items() if isinstance(value, list | dict)}
+    labels = next((nested[key] for key in _LABEL_KEYS if key in nested), None)
+    body = next((nested[key] for key in _BODY_KEYS if key in nested), None)
     if labels is not None and isinstance(body, list):
-        if not all(isinstance(row, list) for row in body):
-            return [["label", "weight"], *map(list, zip(labels, body, strict=True))]
-        index = named.get("index", labels)
-        if len(index) != len(body) or ("index" in named and index == list(range(len(body))) != labels):
-            return [list(labels), *body]
-        return [["", *labels], *([label, *row] for label, row in zip(index, body))]
-    if body is not None and (len(named) == 1 or labels is not None):
-        return _tabulated(body)
-    if all(isinstance(value, dict) for value in data.values()):
-        head, *rows = _records(list(data.values()))
-        return [["", *head], *([label, *row] for label, row in zip(data, rows))]
-    if all(isinstance(value, list) for value in data.values()):
-        if all(len(value) == len(data) for value in data.values()):
-            return [["", *data], *([label, *row] for label, row in data.items())]
-        return [list(data), *map(list, zip(*data.values(), strict=True))]
-    return [["label", "weight"], *map(list, data.items())]
+        return _labelled_body_as_rows(body, labels, nested.get("index"))
+    if body is not None and (len(nested) == 1 or labels is not None):
+        return _as_rows(body)
+    return _mapping_as_rows(data)
 
 
-def _records(records: list[dict[str, Any]]) -> list[list[Any]]:
-    head = list(dict.fromkeys(name for record in records for name in record))
-    if len(head) * len(records) > 2 * MAX_TABLE:
-        raise LimitError(f"As a table, this JSON is above the limit of {2 * MAX_TABLE:,} cells.")
-    return [head, *([record.get(name) for name in head] for record in records)]
+def _labelled_body_as_rows(body: list[Any], labels: Any, index: Any) -> list[list[Any]]:
+    """Lay out weights or a matrix whose labels are listed apart. pandas lists the rows' labels as ``index``."""
+    if not all(isinstance(row, list) for row in body):
+        return [["label", "weight"], *map(list, zip(labels, body, strict=True))]
+    row_labels = labels if index is None else index
+    index_only_counts = index == list(range(len(body))) and index != labels
+    if len(row_labels) != len(body) or index_only_counts:
+        return [list(labels), *body]
+    return _with_labels(labels, row_labels, body)
+
+
+def _mapping_as_rows(data: dict[str, Any]) -> list[list[Any]]:
+    """Lay out an object whose keys label rows, columns or single weights."""
+    values = list(data.values())
+    if all(isinstance(value, dict) for value in values):
+        header, *rows = _records_as_rows(values)
+        return _with_labels(header, data, rows)
+    if not all(isinstance(value, list) for value in values):
+        return [["label", "weight"], *map(list, data.items())]
+    if all(len(value) == len(data) for value in values):  # a square, so each list is a row of a matrix
+        return _with_labels(data, data, values)
+    return [list(data), *map(list, zip(*values, strict=True))]
+
+
+def _with_labels(top: Iterable[Any], side: Iterable[Any], rows: list[list[Any]]) -> list[list[Any]]:
+    return [["", *top], *([label, *row] for label, row in zip(side, rows))]
+
+
+def _records_as_rows(records: list[dict[str, Any]]) -> list[list[Any]]:
+    """Lay out a list of objects, with a column for every key that any of them has."""
+    header = list(dict.fromkeys(key for record in records for key in record))
+    if len(header) * len(records) > MOST_CELLS:
+        raise LimitError(f"As a table, this JSON is above the limit of {MOST_CELLS:,} cells.")
+    return [header, *([record.get(key) for key in header] for record in records)]

@@ -8,54 +8,67 @@ from qrare._checks import listed, shown
 from qrare.errors import InputError
 from qrare.io import cells as cell
 from qrare.io import matrices, series, weights
-from qrare.io.dates import Dates
-from qrare.io.series import Fit
-from qrare.io.tables import Table
+from qrare.io.dates import DateColumn
+from qrare.io.series import SeriesFit
+from qrare.io.tables import CellTable
 from qrare.models.chain import MarkovChain
 from qrare.models.distribution import Distribution
 
+_REPEATING_SHARE = 0.6  # values count as repeating if the distinct ones are at most this share of all
+
 
 def interpret(
-    table: Table, column: str | None, group: str | None, kind: str | None, fit: Fit
+    table: CellTable, column: str | None, group: str | None, kind: str | None, fit: SeriesFit
 ) -> tuple[MarkovChain | Distribution, str]:
+    """Build the model that a table holds, for the options of ``load``. Return it, and a description for the user."""
     if kind in ("rows", "columns") or (kind is None and column is None):
-        if (grid := matrices.find(table)) is not None:
-            return grid.chain(table.name, kind, fit.pseudocount)
+        if (matrix := matrices.find(table)) is not None:
+            return matrix.chain(table.name, kind, fit.pseudocount)
         if kind is not None:
             raise InputError(
                 f"{table.name} is not a transition matrix: that needs as many rows of numbers as columns, the "
                 "same labels on both sides, or the three columns from, to and value."
             )
     index = None if column is None else table.column(column)
-    owner = None if group is None else table.column(group)
+    group_column = None if group is None else table.column(group)
     if index is None:
-        if kind != "distribution" and owner is None and fit.bins is None and _holds_sequences(table, kind):
+        if (
+            kind != "distribution"
+            and group_column is None
+            and fit.bins is None
+            and _holds_sequences(table, kind)
+        ):
             return series.from_rows(table, fit)
-        index = _only_column(table, owner, kind)
-    if index == owner:
+        index = _only_column(table, group_column, kind)
+    if index == group_column:
         raise InputError("column and group must name different columns.")
     if (kind or _kind_of(table, index, column is not None, fit)) == "distribution":
         return weights.from_column(table, index)
-    return series.from_column(table, index, owner, fit)
+    return series.from_column(table, index, group_column, fit)
 
 
-def _holds_sequences(table: Table, kind: str | None) -> bool:
-    """Whether all cells, the first row's too, are drawn from one small alphabet."""
+def _holds_sequences(table: CellTable, kind: str | None) -> bool:
+    """Return whether each row is a sequence: most of the first row's cells occur again in later rows."""
     if table.width < 3 or table.headers or (kind is None and table.is_numeric(0)):
         return False
     first, later = set(table.sample[0][1]), {text for _, cells in table.sample[1:] for text in cells}
     return 2 * len(first & later) > len(first)
 
 
-def _only_column(table: Table, owner: int | None, kind: str | None) -> int:
-    columns = [index for index in range(table.width) if index != owner]
+def _only_column(table: CellTable, group_column: int | None, kind: str | None) -> int:
+    """Return the column to read when the user named none, and refuse if several could be meant."""
+    columns = [index for index in range(table.width) if index != group_column]
     numeric = [index for index in columns if table.is_numeric(index)]
     named = [index for index in numeric if weights.names_weights(table, index)]
     if kind != "series" and (len(named) == 1 or (kind == "distribution" and len(numeric) == 1)):
         return (named or numeric)[0]
-    if len(columns) > 1 and (dates := Dates.find(table, {-1} if owner is None else {-1, owner})) is not None:
+    if (
+        len(columns) > 1
+        and (dates := DateColumn.find(table, {-1} if group_column is None else {-1, group_column}))
+        is not None
+    ):
         columns.remove(dates.index)
-    elif table.width == 2 and len(numeric) == 1 and owner is None and _numbers_rows(table, numeric[0]):
+    elif table.width == 2 and len(numeric) == 1 and group_column is None and _numbers_rows(table, numeric[0]):
         return 1 - numeric[0]
     elif kind != "series" and table.width == 2 and numeric:
         return numeric[-1]
@@ -72,27 +85,29 @@ def _only_column(table: Table, owner: int | None, kind: str | None) -> int:
     )
 
 
-def _numbers_rows(table: Table, index: int) -> bool:
-    """Whether one of two columns only counts the rows, while the other repeats itself as states do."""
+def _numbers_rows(table: CellTable, index: int) -> bool:
+    """Return whether one of two columns only counts the rows, while the other repeats itself as states do."""
     counter, states = table.values(index), table.values(1 - index)
     runs = ([str(first + row) for row in range(len(counter))] for first in (0, 1))
     return counter in runs and len(set(states)) < len(states)
 
 
-def _kind_of(table: Table, index: int, chosen: bool, fit: Fit) -> str:
-    """A column of numbers may be weights or states."""
+def _kind_of(table: CellTable, index: int, chosen: bool, fit: SeriesFit) -> str:
+    """Decide whether a column is a ``"series"`` of states or a ``"distribution"`` of weights.
+
+    ``chosen`` says whether the user named the column. If both readings are plausible, it is refused.
+    """
     if not table.is_numeric(index) or fit.order > 1 or fit.pseudocount:
         return "series"
     if weights.names_weights(table, index):
         return "distribution"
-    dated = table.width > 1 and Dates.find(table, {index}) is not None
+    dated = table.width > 1 and DateColumn.find(table, {index}) is not None
     if table.width > 1 and not chosen and not dated:
         return "distribution"
     texts = [cells[index] for _, cells in (table.sample if dated else table.whole())]
-    values = np.array(
-        [v for text in texts if (v := cell.value_of(text, ".") or cell.value_of(text, ",")) is not None]
-    )
-    whole, repeats = (values == np.round(values)).all(), len(np.unique(values)) <= 0.6 * len(values)
+    values = np.array([value for value in map(cell.rough_value, texts) if value is not None])
+    whole = (values == np.round(values)).all()
+    repeats = len(np.unique(values)) <= _REPEATING_SHARE * len(values)
     if whole and (dated or (repeats and (chosen or any("state" in title for title in table.titles(index))))):
         return "series"
     if not dated and (values >= 0).all():

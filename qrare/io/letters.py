@@ -1,4 +1,4 @@
-"""Sequences written as running text: FASTA, lines of letters, and lines of words."""
+"""Fit a chain to sequences that are written as running text: FASTA, lines of letters, or lines of words."""
 
 from __future__ import annotations
 
@@ -11,88 +11,130 @@ import numpy as np
 
 from qrare._checks import listed
 from qrare.errors import InputError
-from qrare.io.cells import is_number
+from qrare.io.cells import counted, is_number
 from qrare.io.delimited import lines_of
-from qrare.io.series import Fit, spelled_once
+from qrare.io.series import SeriesFit, merged_spellings
 from qrare.models.chain import MarkovChain
 from qrare.models.counting import BREAK, Encoder
 
-_END = "\x01"
+_RECORD_BREAK = "\x01"  # takes the place of each FASTA header line
+_BASES = "ACGTU"
+_AMBIGUOUS_BASES = "NRYSWKMBDHVX"
+_RESIDUES = "ACDEFGHIKLMNOPQRSTUVWY"
+_GAPS_AND_STOPS = "*-."
+
+_SAMPLED_CHARACTERS = 1 << 20
+_SAMPLED_LINES = 400
+_FASTA_HEAD = 100_000  # characters in which the first record must start
+_COUNTED_AT_ONCE = 1 << 20  # letters; NumPy widens each to eight bytes to count it
+_ENCODED_AT_ONCE = 1 << 14  # symbols
+_LONGEST_INTEGER = 19  # digits; a longer run is a sequence of digits, not a number
+_MOST_WORDS_IN_A_LABEL = 4
+_LEAST_WRAP_WIDTH = 50  # shorter lines of equal length are separate sequences
 
 
 def is_fasta(text: str) -> bool:
-    return bool(re.match(r"(\s*[;#][^\n]*\n)*\s*>[^\n]*\n\s*[A-Za-z*>-]", text[:100_000]))
+    """Return whether a text starts, after any comments, with a ``>`` header line and then a sequence."""
+    return bool(re.match(r"(\s*[;#][^\n]*\n)*\s*>[^\n]*\n\s*[A-Za-z*>-]", text[:_FASTA_HEAD]))
 
 
-def from_fasta(text: str, fit: Fit, notes: list[str]) -> tuple[MarkovChain, str]:
-    """Letters that stand for several bases or residues, and gaps, break the sequence."""
-    body, records = re.subn(r"(?m)^[ \t]*>.*", _END, text)
+def from_fasta(text: str, fit: SeriesFit, notes: list[str]) -> tuple[MarkovChain, str]:
+    """Fit a chain to DNA, RNA or protein records. Return it, and a description for the user.
+
+    No transition is counted across a gap, an ambiguous letter or the end of a record.
+    """
+    body, records = re.subn(r"(?m)^[ \t]*>.*", _RECORD_BREAK, text)
     data = re.sub(r"(?m)^[;#].*", "", body).upper().encode("ascii", "replace")
     letters = np.frombuffer(data.translate(None, b" \t\n0123456789"), np.uint8)
-    counts = sum(np.bincount(letters[i : i + 2**20], minlength=256) for i in range(0, len(letters), 2**20))
-    seen = {chr(code): int(n) for code, n in enumerate(np.atleast_1d(counts)) if n and chr(code) != _END}
-    if odd := [letter for letter in seen if not letter.isalpha() and letter not in "*-."]:
+    counts = _count_letters(letters)
+    if odd := [letter for letter in counts if not letter.isalpha() and letter not in _GAPS_AND_STOPS]:
         raise InputError(
             f"The FASTA records hold {listed(odd)}, which is no base or residue. Correct the file."
         )
-    nucleic = set(seen) <= set("ACGTUNRYSWKMBDHVX*-.") and 2 * sum(seen.get(b, 0) for b in "ACGTUN") > sum(
-        seen.values()
-    )
-    states = sorted(set(seen) & set("ACGTU" if nucleic else "ACDEFGHIKLMNOPQRSTUVWY"))
+    states = sorted(set(counts) & set(_BASES if _is_nucleic(counts) else _RESIDUES))
     if not states:
         raise InputError("The FASTA records hold no sequence.")
-    if skipped := sorted(set(seen) - set(states)):
-        notes.append("skipped " + ", ".join(f"{seen[letter]:,} of {letter!r}" for letter in skipped))
-    lookup = np.full(256, BREAK, np.int16)
-    lookup[[ord(state) for state in states]] = np.arange(len(states))
-    return fit.chain(lookup[letters], list(states), f"{records:,} FASTA record{'s' * (records > 1)}")
+    if skipped := sorted(set(counts) - set(states)):
+        notes.append("skipped " + ", ".join(f"{counts[letter]:,} of {letter!r}" for letter in skipped))
+    code_of_byte = np.full(256, BREAK, np.int16)
+    code_of_byte[[ord(state) for state in states]] = np.arange(len(states))
+    return fit.chain(code_of_byte[letters], list(states), counted(records, "FASTA record"))
+
+
+def _count_letters(letters: np.ndarray) -> dict[str, int]:
+    """Count each letter that occurs in an array of bytes."""
+    counts = np.zeros(256, np.int64)
+    for start in range(0, len(letters), _COUNTED_AT_ONCE):
+        counts += np.bincount(letters[start : start + _COUNTED_AT_ONCE], minlength=256)
+    counts[ord(_RECORD_BREAK)] = 0
+    return {chr(byte): count for byte, count in enumerate(counts.tolist()) if count}
+
+
+def _is_nucleic(counts: dict[str, int]) -> bool:
+    """Return whether every letter could be a base, and most are plain bases or N."""
+    plain = sum(counts.get(letter, 0) for letter in _BASES + "N")
+    return set(counts) <= set(_BASES + _AMBIGUOUS_BASES + _GAPS_AND_STOPS) and 2 * plain > sum(
+        counts.values()
+    )
+
+
+def _sampled_lines(text: str) -> tuple[list[str], list[str]]:
+    """Return the first lines that are not blank, and the later half of them, which is past any titles."""
+    first = islice(lines_of(text[:_SAMPLED_CHARACTERS]), _SAMPLED_LINES)
+    lines = [line.strip() for line in first if line.strip()]
+    return lines, lines[len(lines) // 2 :]
 
 
 def is_running_text(text: str) -> bool:
-    """Whether lines hold whole sequences, rather than one value each."""
-    lines = [line.strip() for line in islice(lines_of(text[: 1 << 20]), 400) if line.strip()]
-    later = lines[len(lines) // 2 :]
-    if (
-        lines
-        and all(re.fullmatch("[0-9]{4,}", line) for line in lines)
-        and (len(lines) == 1 or min(lines)[0] == "0")
-    ):
-        return True  # digits that are no numbers
-    if not lines or all(
-        is_number(line) and (len(line) < 20 or "." in line) and " " not in line for line in later
-    ):
+    """Return whether each line holds a whole sequence, and not a single value."""
+    lines, later = _sampled_lines(text)
+    if not lines:
         return False
-    if max(map(len, lines)) == 1:
+    all_digits = all(re.fullmatch("[0-9]{4,}", line) for line in lines)
+    if all_digits and (len(lines) == 1 or any(line.startswith("0") for line in lines)):
+        return True  # a lone run of digits, or one with a leading zero, is no number
+    if all(map(_is_one_number, later)) or all(len(line) == 1 for line in lines):
         return False
-    if any(len(line.split()) > 4 for line in later):
+    if any(len(line.split()) > _MOST_WORDS_IN_A_LABEL for line in later):
         return True
-    return len({line.casefold() for line in lines}) == len(lines) and not any(map(is_number, later[:-1]))
+    # The states of a series repeat, and whole sequences do not.
+    all_differ = len({line.casefold() for line in lines}) == len(lines)
+    return all_differ and not any(map(is_number, later[:-1]))
 
 
-def from_text(text: str, fit: Fit, notes: list[str]) -> tuple[MarkovChain, str]:
-    """Each line is a sequence, unless lines of letters were wrapped at one width."""
-    first = [line.strip() for line in islice(lines_of(text[: 1 << 20]), 400) if line.strip()]
-    words = any(len(line.split()) > 1 for line in first[len(first) // 2 :])
-    [(width, times)] = Counter(map(len, first)).most_common(1)
-    wrapped = not words and width >= 50 and times >= len(first) - 2 and len(first) > 1
+def _is_one_number(line: str) -> bool:
+    return is_number(line) and (len(line) <= _LONGEST_INTEGER or "." in line) and " " not in line
+
+
+def from_text(text: str, fit: SeriesFit, notes: list[str]) -> tuple[MarkovChain, str]:
+    """Fit a chain to lines of words or of letters. Return it, and a description for the user.
+
+    Each line is a sequence of its own, unless lines of letters were wrapped at one width.
+    """
+    lines, later = _sampled_lines(text)
+    has_words = any(len(line.split()) > 1 for line in later)
+    [(width, times)] = Counter(map(len, lines)).most_common(1)
+    # A title and the last line may have other lengths.
+    is_wrapped = not has_words and width >= _LEAST_WRAP_WIDTH and times >= len(lines) - 2 and len(lines) > 1
+    symbols = chain.from_iterable(_pieces(text, has_words, width if is_wrapped else None, notes))
     encoder = Encoder()
-    for symbols in _batches(_sequences(text, words, width if wrapped else None, notes)):
-        encoder.extend(symbols)
-    what = "words" if words else "wrapped lines of letters" if wrapped else "letters"
-    return fit.chain(*spelled_once(encoder, notes), what + ("" if wrapped else ", one sequence a line"))
+    while batch := list(islice(symbols, _ENCODED_AT_ONCE)):
+        encoder.extend(batch)
+    unit = "words" if has_words else "letters"
+    what = "wrapped lines of letters" if is_wrapped else f"{unit}, one sequence a line"
+    return fit.chain(*merged_spellings(encoder, notes), what)
 
 
-def _sequences(text: str, words: bool, wrap: int | None, notes: list[str]) -> Iterator[Iterable[str | None]]:
+def _pieces(
+    text: str, has_words: bool, wrap_width: int | None, notes: list[str]
+) -> Iterator[Iterable[str | None]]:
+    """Yield the symbols of each line, and a ``None`` wherever a sequence ends."""
     for line in lines_of(text):
         line = line.strip()
-        if line.startswith("#") or (not words and " " in line):
-            notes += ["skipped a title line"] * ("skipped a title line" not in notes)
+        if line.startswith("#") or (not has_words and " " in line):
+            if "skipped a title line" not in notes:
+                notes.append("skipped a title line")
         elif line:
-            yield (match[0] for match in re.finditer(r"\S+", line)) if words else line
-            yield [None] * (len(line) != wrap)
-
-
-def _batches(sequences: Iterator[Iterable[str | None]]) -> Iterator[list[str | None]]:
-    symbols = chain.from_iterable(sequences)
-    while batch := list(islice(symbols, 1 << 14)):
-        yield batch
+            yield (match[0] for match in re.finditer(r"\S+", line)) if has_words else line
+            if len(line) != wrap_width:
+                yield [None]

@@ -13,8 +13,8 @@ from qrare._checks import Floats, listed, shown
 from qrare.errors import MAX_ORDER, MAX_STATES, InputError
 from qrare.io import cells as cell
 from qrare.io.delimited import Row
-from qrare.io.tables import Table
-from qrare.io.totals import common_total, transition_matrix
+from qrare.io.tables import CellTable
+from qrare.io.totals import LARGEST_ENTRY, common_total, transition_matrix
 from qrare.io.weights import names_weights
 from qrare.models.chain import MarkovChain
 from qrare.models.counting import check_size, context_label
@@ -25,8 +25,15 @@ _TO = re.compile(r"(to|target|dst|dest|destination|end|next|final|new)( ?(state|
 
 
 @dataclass(frozen=True)
-class Grid:
-    """Numbers with the same states on both sides, or with contexts down the side."""
+class FoundMatrix:
+    """The numbers of a transition matrix, before they are normalised.
+
+    Attributes:
+        values: A square or, above order 1, a row for each context.
+        states: The label of each column.
+        side: ``"rows"`` or ``"columns"``, if the file says which side is "from".
+        countable: Whether whole numbers may be counts. They cannot if they carry a percent sign.
+    """
 
     values: Floats
     states: list[Label]
@@ -34,6 +41,7 @@ class Grid:
     countable: bool = True
 
     def chain(self, name: str, kind: str | None, pseudocount: float) -> tuple[MarkovChain, str]:
+        """Return the chain, and a description for the user."""
         order = _order(*self.values.shape) or 1
         if kind == "columns" and order > 1:
             raise InputError(f"{name} has more rows than columns, so it can only be read by rows.")
@@ -46,11 +54,12 @@ class Grid:
 
 
 def _order(rows: int, columns: int) -> int | None:
+    """Return the order of a chain whose matrix has this shape, if there is one."""
     return next((n for n in range(1, MAX_ORDER + 1) if columns > 1 and columns**n == rows), None)
 
 
-def _numbers(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> tuple[Floats, bool]:
-    """The numbers, with an empty cell as zero; and whether they could be counts."""
+def _numbers(table: CellTable, rows: Sequence[Row], columns: Sequence[int]) -> tuple[Floats, bool]:
+    """Return the numbers in these columns, with an empty cell as zero, and whether they could be counts."""
     texts = [cells[index] for _, cells in rows for index in columns]
 
     def where(index: int) -> str:
@@ -60,12 +69,12 @@ def _numbers(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> tuple
     if (values < 0).any():
         raise InputError(f"{where(int(values.argmin()))} has a negative entry, {values.min():g}. Correct it.")
     if blanks := sum(not text.strip() for text in texts):
-        table.notes.append(f"{blanks:,} empty cell{'s' * (blanks > 1)} read as 0")
+        table.notes.append(f"{cell.counted(blanks, 'empty cell')} read as 0")
     return values.reshape(len(rows), len(columns)), not any("%" in text for text in texts)
 
 
-def find(table: Table) -> Grid | None:
-    """The matrix, if the table has the shape of one."""
+def find(table: CellTable) -> FoundMatrix | None:
+    """Return the transition matrix in a table, or ``None`` if it has the shape of none."""
     if table.width < 2 or not table.sample:
         return None
     if table.width > MAX_STATES + 8 and len(table.sample) > 1 and table.is_numeric(1):
@@ -81,7 +90,9 @@ def find(table: Table) -> Grid | None:
     return _unlabelled(table, numeric)
 
 
-def _list_columns(table: Table) -> tuple[int, int, int] | None:
+def _list_columns(table: CellTable) -> tuple[int, int, int] | None:
+    """Return the columns from, to and value, if the table is a list of transitions."""
+
     def named(pattern: re.Pattern[str]) -> list[int]:
         return [i for i in range(table.width) if any(map(pattern.fullmatch, table.titles(i)))]
 
@@ -109,7 +120,10 @@ def _list_columns(table: Table) -> tuple[int, int, int] | None:
 def _matched(
     origins: Sequence[str], ends: Sequence[str], pairs: bool
 ) -> tuple[list[Label], list[int], list[int]]:
-    """The states in order of appearance, and each cell's state. Letter case counts only where it must."""
+    """Return the states in order of appearance, and the state of each "from" and each "to" label.
+
+    Letter case is ignored, unless that would merge two rows or, with ``pairs``, two transitions.
+    """
 
     def distinct(same: Callable[[str], str]) -> int:
         known = {text: same(text) for text in {*origins, *ends}}
@@ -128,10 +142,12 @@ def _matched(
 
 
 def _plain_number(text: str) -> str:
+    """Return a label such as "1.0" as "1", and any other as it is."""
     return str(cell.labels_of([text])[0])
 
 
-def _from_list(table: Table, origin: int, end: int, value: int) -> Grid:
+def _from_list(table: CellTable, origin: int, end: int, value: int) -> FoundMatrix:
+    """Read a list of transitions, given its columns from, to and value."""
     rows = table.whole()
     if cell.is_total(rows[-1][1][origin]) and not rows[-1][1][end].strip():
         rows = rows[:-1]
@@ -151,11 +167,11 @@ def _from_list(table: Table, origin: int, end: int, value: int) -> Grid:
     matrix = np.zeros((len(states), len(states)))
     matrix[origins, ends] = values[:, 0]
     table.notes.append("as a from/to/value list")
-    return Grid(matrix, states, "rows", countable)
+    return FoundMatrix(matrix, states, "rows", countable)
 
 
-def _labelled(table: Table, side: int, columns: list[int]) -> Grid | None:
-    """Labels along the top that name the same states as those down one column."""
+def _labelled(table: CellTable, side: int, columns: list[int]) -> FoundMatrix | None:
+    """Read a matrix whose labels along the top name the same states as those in the column ``side``."""
     first_line = table.sample[0][1]
     down = {cell.key(_plain_number(cells[side])) for _, cells in table.sample[0 if table.headers else 1 :]}
 
@@ -171,7 +187,7 @@ def _labelled(table: Table, side: int, columns: list[int]) -> Grid | None:
             return None
         table.promote()
     rows = table.whole()
-    _require_even(table)
+    _require_full_rows(table)
     names = [header[index] for index in columns]
     if len(rows) > 1 and cell.is_total(rows[-1][1][side]):
         column = [i for i in range(len(columns)) if cell.key(names[i]) == cell.key(rows[-1][1][side])]
@@ -189,20 +205,23 @@ def _labelled(table: Table, side: int, columns: list[int]) -> Grid | None:
         raise InputError(f"Two labels in {table.name} name the same state. Give each one row and one column.")
     matrix = np.zeros((len(states), len(states)))
     matrix[np.ix_(origins, ends)] = values
-    kept = _without_asides(matrix, len(rows), states, table.notes)
+    kept = _without_extra_columns(matrix, len(rows), states, table.notes)
     if unentered := sorted(set(origins) - set(ends)):
         table.notes.append(f"no column for {listed(states[i] for i in unentered)}")
     corner = re.findall(r"[a-z]+", cell.key(header[side]))[:1]
     stated = {"from": "rows", "to": "columns"}.get(corner[0]) if corner else None
-    return Grid(matrix[np.ix_(kept, kept)], [states[index] for index in kept], stated, countable)
+    return FoundMatrix(matrix[np.ix_(kept, kept)], [states[index] for index in kept], stated, countable)
 
 
-def _without_asides(matrix: Floats, rows: int, states: list[Label], notes: list[str]) -> list[int]:
-    """A column with no row is an absorbing state, unless it is a total or the rows are whole without it."""
+def _without_extra_columns(matrix: Floats, rows: int, states: list[Label], notes: list[str]) -> list[int]:
+    """Return the states to keep.
+
+    A column with no row is an absorbing state, unless it holds totals or the rows sum to 1 or 100 without it.
+    """
     kept = list(range(len(states)))
     with np.errstate(over="ignore", invalid="ignore"):
         for index in reversed(
-            range(rows, len(states)) if len(states) < rows + 8 and matrix.max() < 1e200 else ()
+            range(rows, len(states)) if len(states) < rows + 8 and matrix.max() < LARGEST_ENTRY else ()
         ):
             rest = matrix[:rows, [i for i in kept if i != index]]
             total = cell.is_total(str(states[index])) or np.allclose(
@@ -218,13 +237,14 @@ def _without_asides(matrix: Floats, rows: int, states: list[Label], notes: list[
     return kept
 
 
-def _require_even(table: Table) -> None:
+def _require_full_rows(table: CellTable) -> None:
+    """Refuse a table in which a row of data is short of cells."""
     if table.ragged is not None and any(line == table.ragged for line, _ in table.sample):
         raise InputError(f"Line {table.ragged} of {table.name} has fewer cells than the others. Complete it.")
 
 
-def _unlabelled(table: Table, columns: list[int]) -> Grid | None:
-    """Labels on one side at most, or contexts down the side."""
+def _unlabelled(table: CellTable, columns: list[int]) -> FoundMatrix | None:
+    """Read a matrix with labels on at most one side, or one of higher order with its contexts down the side."""
     size = len(columns)
     if (size == 2 and any(names_weights(table, index) for index in columns)) or table.width > size + 1:
         return None
@@ -242,35 +262,35 @@ def _unlabelled(table: Table, columns: list[int]) -> Grid | None:
     order = _order(len(rows), size)
     if order is None:
         return None
-    _require_even(table)
+    _require_full_rows(table)
     values, countable = _numbers(table, rows, columns)
     down = [] if side is None else [cells[side] for _, cells in rows]
-    if order > 1 and (values.max() > 1e200 or common_total(values) is None) and not (down and names):
+    if order > 1 and (values.max() > LARGEST_ENTRY or common_total(values) is None) and not (down and names):
         return None
     if down and names:
         placed = _by_context(down, names, order)
-        return None if placed is None else Grid(values[placed], cell.labels_of(names), "rows", countable)
+        return (
+            None if placed is None else FoundMatrix(values[placed], cell.labels_of(names), "rows", countable)
+        )
     labels = names or (down if order == 1 else None)
-    return Grid(values, cell.labels_of(labels) if labels else list(range(size)), None, countable)
+    return FoundMatrix(values, cell.labels_of(labels) if labels else list(range(size)), None, countable)
 
 
 def _sample_numbers(rows: Sequence[Row], columns: Sequence[int]) -> Floats:
-    values = [
-        [cell.value_of(cells[i], ".") or cell.value_of(cells[i], ",") or 0.0 for i in columns]
-        for _, cells in rows
-    ]
-    return np.clip(values, -1e200, 1e200)
+    """Read the numbers roughly, with zero for any other cell, only to see whether the rows have one total."""
+    values = [[cell.rough_value(cells[i]) or 0.0 for i in columns] for _, cells in rows]
+    return np.clip(values, -LARGEST_ENTRY, LARGEST_ENTRY)
 
 
 def _numbering(cells: list[str]) -> list[str] | None:
-    """A row of distinct whole numbers, as labels."""
+    """Return a row as labels, if it holds distinct whole numbers."""
     values = [cell.value_of(text, ".") for text in cells]
     labels = [str(int(value)) for value in values if value is not None and value.is_integer()]
     return labels if len(set(labels)) == len(cells) else None
 
 
 def _by_context(down: Sequence[str], names: Sequence[str], order: int) -> np.ndarray | None:
-    """The rows in the order of their contexts, written as ``AB``, ``A B`` or ``A-B``."""
+    """Return the order that sorts rows by their contexts, which are written as ``AB``, ``A B`` or ``A-B``."""
     index = {cell.key(name): position for position, name in enumerate(names)}
     positions = []
     for label in map(cell.key, down):

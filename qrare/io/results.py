@@ -1,4 +1,4 @@
-"""Write results as CSV in which users' text stays text."""
+"""Write results as CSV, in such a way that a spreadsheet cannot take a user's label for a formula."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from qrare._display import label_text
 
 
 def as_cell(value: object) -> str:
-    """A spreadsheet would run text that starts like a formula, so such text gets a leading quote."""
+    """Return a value as the text of a cell. Text that starts like a formula gets a leading quote."""
     if value is None:
         return ""
     if isinstance(value, bool | int | float):
@@ -21,12 +21,14 @@ def as_cell(value: object) -> str:
 
 
 def as_line(values: Iterable[object]) -> str:
+    """Return one row of CSV, with its line break."""
     stream = io.StringIO()
     csv.writer(stream, lineterminator="\n").writerow(map(as_cell, values))
     return stream.getvalue()
 
 
 def write_csv(path: _files.PathLike, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write a CSV file, which takes the place of any older one only once it is whole."""
     with _files.replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
         stream.write(as_line(header))
         stream.writelines(map(as_line, rows))

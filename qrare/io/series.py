@@ -1,4 +1,4 @@
-"""Observed states in a column of a table, or in its rows."""
+"""Fit a chain to a series of observed states, in one column of a table or in each of its rows."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ import numpy as np
 from qrare._checks import Floats, listed, shown
 from qrare.errors import InputError, QrareWarning
 from qrare.io import cells as cell
-from qrare.io.dates import Dates
-from qrare.io.tables import Table
+from qrare.io.dates import DateColumn
+from qrare.io.tables import CellTable
 from qrare.models import counting
 from qrare.models.chain import MarkovChain
 from qrare.models.counting import BREAK, Codes, Encoder
@@ -24,22 +24,22 @@ _CHUNK = 1 << 9  # rows; if many more are alive at once, collecting garbage take
 
 
 @dataclass(frozen=True)
-class Fit:
-    """How observations become a chain."""
+class SeriesFit:
+    """The options of ``load`` that say how a chain is fitted to a series."""
 
     order: int = 1
     pseudocount: float = 0.0
     bins: Floats | None = None
 
     def chain(self, codes: Codes, states: list[Label], what: str) -> tuple[MarkovChain, str]:
-        """The chain, and a description of it."""
+        """Fit the chain to encoded observations. Return it, and a description that starts with ``what``."""
         matrix = counting.estimate(codes, states, self.order, self.pseudocount)
         seen = f"{np.count_nonzero(codes != BREAK):,} observations of {len(states):,} states ({listed(states, 6)})"
         return MarkovChain(matrix, states), f"{what}: {seen}, fitted at order {self.order}"
 
 
-def spelled_once(encoder: Encoder, notes: list[str], header: bool = False) -> tuple[Codes, list[Label]]:
-    """Join the spellings of each state, and turn missing values into breaks.
+def merged_spellings(encoder: Encoder, notes: list[str], header: bool = False) -> tuple[Codes, list[Label]]:
+    """Return the codes and the states, with each state's spellings merged and missing values as breaks.
 
     With ``header``, words at the top that never occur again are titles and not states.
     """
@@ -92,8 +92,12 @@ def _place(name: str, lines: list[int], index: int) -> str:
     return f"Line {lines[index]} of {name}"
 
 
-def from_column(table: Table, index: int, group: int | None, fit: Fit) -> tuple[MarkovChain, str]:
-    dates = Dates.find(table, {index} if group is None else {index, group})
+def from_column(table: CellTable, index: int, group: int | None, fit: SeriesFit) -> tuple[MarkovChain, str]:
+    """Fit a chain to one column. Return it, and a description for the user.
+
+    No transition is counted across a missing value, a gap in the dates, or between two groups.
+    """
+    dates = DateColumn.find(table, {index} if group is None else {index, group})
     encoder, groups, mark = Encoder(), [], None
     names: dict[str, int] = {}
     rows = table.rows()
@@ -126,13 +130,14 @@ def from_column(table: Table, index: int, group: int | None, fit: Fit) -> tuple[
             groups.append(np.array([names.setdefault(name, len(names)) for name in keys], np.int32))
         if dates is not None:
             dates.extend([cells[dates.index] for _, cells in chunk], lines)
-    codes, states = spelled_once(encoder, table.notes, header=not table.headers and fit.bins is None)
+    codes, states = merged_spellings(encoder, table.notes, header=not table.headers and fit.bins is None)
     if dates is not None or group is not None:
         owner = np.concatenate(groups) if groups else np.zeros(len(codes), np.int8)
         codes = np.concatenate([np.full(len(owner) - len(codes), BREAK, np.int16), codes])
-        order, gaps = dates.arranged(owner) if dates else (np.argsort(owner, kind="stable"), False)
+        order, gaps = dates.order_and_gaps(owner) if dates else (np.argsort(owner, kind="stable"), False)
         codes = np.insert(codes[order], np.flatnonzero(gaps | (np.diff(owner[order]) != 0)) + 1, BREAK)
-    table.notes += [f"{len(names):,} sequences"] * bool(names)
+    if names:
+        table.notes.append(f"{len(names):,} sequences")
     if fit.bins is not None:
         table.notes.append(
             f"state 0 is up to {fit.bins[0]:g}, and state {len(fit.bins)} above {fit.bins[-1]:g}"
@@ -147,12 +152,12 @@ def from_column(table: Table, index: int, group: int | None, fit: Fit) -> tuple[
     return fit.chain(codes, states, f"a series{title}")
 
 
-def from_rows(table: Table, fit: Fit) -> tuple[MarkovChain, str]:
-    """Each row is one sequence."""
+def from_rows(table: CellTable, fit: SeriesFit) -> tuple[MarkovChain, str]:
+    """Fit a chain to a table in which each row is a sequence. Return it, and a description for the user."""
     encoder = Encoder()
     for _, cells in table.rows():
         while cells and not cells[-1].strip():
             cells = cells[:-1]
         encoder.extend(cells)
         encoder.end()
-    return fit.chain(*spelled_once(encoder, table.notes), "one sequence in each row")
+    return fit.chain(*merged_spellings(encoder, table.notes), "one sequence in each row")

@@ -1,4 +1,4 @@
-"""Problem specs: a source and the options of ``plan``, in TOML or as a dict."""
+"""Read a *spec*, which describes one problem: a source and the options of ``plan``, in TOML or as a dictionary."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from qrare import _checks, _files
 from qrare._checks import listed, shown
 from qrare.errors import InputError
 from qrare.io import cells
-from qrare.io.loading import load
+from qrare.io.loading import checked_pseudocount, load
 from qrare.io.totals import transition_matrix
 from qrare.models import standard
 from qrare.models.chain import MarkovChain
@@ -22,6 +22,8 @@ from qrare.models.hidden import HiddenMarkovModel
 from qrare.models.paths import Paths
 
 VERSION = 1
+
+# The keys of a spec, by what takes them.
 THRESHOLDS = ("threshold", "rarity", "mass")
 READING = ("column", "order", "bins", "kind", "group", "pseudocount")
 PATH = ("length", "start")
@@ -34,14 +36,32 @@ RUNNING = ("shots", "seed")
 KEYS = ("source", *READING, *PATH, *PLANNING, *RUNNING, "description", "recorded")
 
 Spec = dict[str, Any]
+"""Values under some of ``KEYS``."""
 
 
 def load_spec(path: _files.PathLike) -> Spec:
-    """A TOML spec as the arguments of ``plan``, with its source built. ``docs/files.md`` gives the format.
+    """Read a problem from a TOML file, as the keyword arguments of ``qrare.plan``.
 
-    A spec with lists is for ``sweep``. If ``length`` is one, the source stays a process.
+    ``docs/files.md`` gives the format. A spec that has a list in place of a value is meant for
+    ``qrare.sweep``. If ``length`` is such a list, the source is returned as a process and not as paths.
+
+    Args:
+        path: The spec. Paths inside it are relative to its own folder.
+
+    Returns:
+        A dictionary with the source, already built, and the options of ``plan`` that the spec sets.
+
+    Raises:
+        InputError: The spec has an unknown key or a wrong value, is of a newer format, or names a file
+            that cannot be read.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("die.toml").write_text("threshold = 0.05\\nsource = { weights = [90, 7, 3] }")
+        >>> round(qrare.plan(**qrare.load_spec("die.toml")).predict().rare_mass, 6)
+        0.03
     """
-    return built(read(path))
+    return plan_arguments(read(path))
 
 
 def is_spec(path: _files.PathLike) -> bool:
@@ -49,59 +69,68 @@ def is_spec(path: _files.PathLike) -> bool:
 
 
 def read(path: _files.PathLike) -> Spec:
-    """The keys of a spec, with its paths made absolute and nothing built."""
+    """Read a spec's keys, with its paths made absolute and its keywords in lower case. Nothing is built."""
     spec = _files.read_toml(path, "spec", KEYS, VERSION)
     folder = _files.as_path(path).absolute().parent
-
-    def located(value: Any) -> Any:
-        if isinstance(value, str):
-            file = folder / _files.as_path(value)
-            return str(file if file.exists() else folder / _files.as_path(value.replace("\\", "/")))
-        if isinstance(value, dict):
-            return {key: located(item) if key.lower() == "file" else item for key, item in value.items()}
-        return value
-
-    def profile(value: Any) -> Any:
-        if isinstance(value, list):
-            return [profile(item) for item in value]
-        return located(value) if isinstance(value, str) and is_spec(value) else value
-
-    def keyword(value: Any) -> Any:
-        if isinstance(value, list):
-            return [keyword(item) for item in value]
-        return cells.key(value) if isinstance(value, str) else value
-
-    changes = {"source": located, "draw_from": located, "backend": profile}
-    changes |= dict.fromkeys(("method", "amplify", "kind"), keyword)
-    return {key: changes[key](value) if key in changes else value for key, value in spec.items()}
+    for key, value in spec.items():
+        if key in ("source", "draw_from"):
+            spec[key] = _located(value, folder)
+        elif key == "backend":
+            spec[key] = _map_text(lambda name: _located(name, folder) if is_spec(name) else name, value)
+        elif key in ("method", "amplify", "kind"):
+            spec[key] = _map_text(cells.key, value)
+    return spec
 
 
-def gathered(spec: _files.PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Spec:
-    """The keys for a spec's path, a data file's path or a dict, with some of them replaced."""
-    if isinstance(spec, Mapping):
-        keys = _files.known_keys(spec, KEYS, "the spec")
+def _located(source: Any, folder: Path) -> Any:
+    """Make a path absolute, or the ``file`` of a table. Backslashes are also tried as separators."""
+    if isinstance(source, str):
+        file = folder / _files.as_path(source)
+        return str(file if file.exists() else folder / _files.as_path(source.replace("\\", "/")))
+    if isinstance(source, dict):
+        return {
+            key: _located(item, folder) if key.lower() == "file" else item for key, item in source.items()
+        }
+    return source
+
+
+def _map_text(change: Callable[[str], Any], value: Any) -> Any:
+    """Apply a change to a string, or to each string in a list. Other values are left for their own checks."""
+    if isinstance(value, list):
+        return [_map_text(change, item) for item in value]
+    return change(value) if isinstance(value, str) else value
+
+
+def as_spec(given: _files.PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Spec:
+    """Return the spec for a TOML file, a dictionary, or a data file that is to be the source.
+
+    ``overrides`` replace its keys. One of ``THRESHOLDS`` among them replaces all three.
+    """
+    if isinstance(given, Mapping):
+        spec = _files.known_keys(given, KEYS, "the spec")
     else:
-        keys = read(spec) if is_spec(spec) else {"source": os.fspath(_files.as_path(spec))}
+        spec = read(given) if is_spec(given) else {"source": os.fspath(_files.as_path(given))}
     overrides = dict(overrides or {})
     if any(key in overrides for key in THRESHOLDS):
-        keys = {key: value for key, value in keys.items() if key not in THRESHOLDS}
-    return keys | overrides
+        spec = {key: value for key, value in spec.items() if key not in THRESHOLDS}
+    return spec | overrides
 
 
-def built(spec: Spec) -> Spec:
-    """The arguments of ``plan``."""
+def plan_arguments(spec: Spec) -> Spec:
+    """Build a spec's sources, and return the keyword arguments of ``plan``."""
     spec = with_models(spec)
     arguments = {key: spec[key] for key in ("source", *PLANNING) if key in spec}
+    path_keys = {key: spec[key] for key in PATH if key in spec}
     if isinstance(spec.get("length"), list):
-        return arguments | {key: spec[key] for key in PATH if key in spec}
+        return arguments | path_keys
     for key in ("source", "draw_from"):
         if arguments.get(key) is not None:
-            arguments[key] = _sampled(arguments[key], spec)
+            arguments[key] = _as_source(arguments[key], path_keys)
     return arguments
 
 
 def with_models(spec: Spec) -> Spec:
-    """The spec with its files read and its tables made into models."""
+    """Return the spec with its files read, and its tables made into models."""
     if "source" not in spec:
         raise InputError('The spec has no source. Add source = "file.csv", or a [source] table.')
     reading = {key: spec[key] for key in READING if key in spec}
@@ -113,45 +142,45 @@ def with_models(spec: Spec) -> Spec:
     return result
 
 
-def _sampled(model: Any, spec: Spec) -> Any:
+def _as_source(model: Any, path_keys: Spec) -> Any:
+    """Turn a process into its paths, by the spec's ``length`` and ``start``. Any other model is a source already."""
     if isinstance(model, Paths):
-        if not any(key in spec for key in PATH):
+        if not path_keys:
             return model
-        spec, model = {"length": model.length, "start": model.start} | spec, model.process
+        return model.process.paths(path_keys.get("length", model.length), path_keys.get("start", model.start))
     if isinstance(model, MarkovChain | HiddenMarkovModel):
-        if "length" not in spec:
+        if "length" not in path_keys:
             raise InputError(
                 "The source is a process, so it needs a length: how many steps a path has, as --length 3."
             )
-        return model.paths(spec["length"], spec.get("start"))
-    if given := [key for key in PATH if key in spec]:
+        return model.paths(path_keys["length"], path_keys.get("start"))
+    if path_keys:
         raise InputError(
-            f"{given[0]} is for a Markov chain or hidden model, and this source is neither. Leave it out."
+            f"{next(iter(path_keys))} is for a Markov chain or hidden model, and this source is neither. Leave "
+            "it out."
         )
     return model
 
 
-def _counted(counts: Any, states: Any = None, pseudocount: float = 0.0) -> MarkovChain:
+def _chain_from_counts(counts: Any, states: Any = None, pseudocount: float = 0.0) -> MarkovChain:
+    """Build the chain of a ``counts`` table. These parameters are the keys that the table may have."""
     table = _checks.array("counts", counts, 2, nonnegative=True)
-    pseudocount = _checks.number("pseudocount", pseudocount, 0, 1e100, ends="[)")
+    pseudocount = checked_pseudocount(pseudocount)
     labels = states if isinstance(states, list) and len(states) == len(table) else range(len(table))
-    return MarkovChain(transition_matrix(table, labels, "counts", "rows", True, pseudocount)[0], states)
+    matrix, _ = transition_matrix(table, labels, "counts", "rows", countable=True, pseudocount=pseudocount)
+    return MarkovChain(matrix, states)
 
 
-def _loader(name: str) -> Callable[..., Any]:
-    from qrare.algorithms import loaders
-
-    return getattr(loaders, name)
-
-
-_MODELS: dict[str, Callable[..., Any]] = {
+_NAMED_MODELS: dict[str, Callable[..., Any]] = {
     "perturbed_coin": standard.perturbed_coin,
     "dyson_ising": standard.dyson_ising,
     "power_law": standard.power_law,
 }
-_TABLES: dict[str, Callable[..., Any] | str] = {
+# The first of these keys that a source's table has decides what builds it. A string names a function of
+# ``qrare.algorithms.loaders``, which is imported only if it is needed, since it imports Qiskit.
+_BUILDERS: dict[str, Callable[..., Any] | str] = {
     "matrix": MarkovChain,
-    "counts": _counted,
+    "counts": _chain_from_counts,
     "transitions": HiddenMarkovModel,
     "family": "load_distribution",
     "components": "load_mixture",
@@ -160,36 +189,55 @@ _TABLES: dict[str, Callable[..., Any] | str] = {
 
 
 def _model(source: Any, reading: Spec, role: str) -> Any:
+    """Build the model for a path or a table, or return a model that is already built.
+
+    Args:
+        source: The spec's value.
+        reading: The spec's keys among ``READING``.
+        role: ``"source"`` or ``"draw_from"``, for messages.
+    """
     if isinstance(source, str | Path):
         return load(source, **reading)
     if isinstance(source, int | float | list | date | time):
         raise InputError(f"{role} must be the path of a file, or a table; not {shown(source)}.")
     if not isinstance(source, Mapping):
-        table, build = {}, None
+        _refuse_reading_keys(reading, role)
+        return source
+    where = f"the {role} table"
+    table = {_files.plain_key(key): value for key, value in source.items()}
+    if "file" in table:
+        options = _files.known_keys(source, ("file", *READING), where) | reading
+        return load(options.pop("file"), **options)
+    if "model" in table:
+        build = _NAMED_MODELS[_checks.choice("model", table.pop("model"), list(_NAMED_MODELS))]
     else:
-        table = {str(key).strip().lower().replace("-", "_"): value for key, value in source.items()}
-        if "file" in table:
-            table = _files.known_keys(source, ("file", *READING), f"the {role} table") | reading
-            return load(table.pop("file"), **table)
-        if "model" in table:
-            build = _MODELS[_checks.choice("model", table.pop("model"), list(_MODELS))]
-        elif (found := next((_TABLES[key] for key in _TABLES if key in table), None)) is not None:
-            build = _loader(found) if isinstance(found, str) else found
-        else:
-            known = ("file", "model", *_TABLES)
-            hints = "".join(_checks.suggestion(key, known) for key in table)
-            raise InputError(
-                f"The {role} table needs one of {listed(known)}, but has {listed(table)}.{hints}"
-            )
-    if reading and not (build is _counted and set(reading) == {"pseudocount"}):
+        build = _builder_for(table, role)
+    if not (build is _chain_from_counts and set(reading) == {"pseudocount"}):
+        _refuse_reading_keys(reading, role)
+    parameters = inspect.signature(build).parameters
+    arguments = _files.known_keys(table | reading, parameters, where)
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in arguments:
+            raise InputError(f"The {role} table has no {shown(name)}, which it needs.")
+    return build(**arguments)
+
+
+def _builder_for(table: Mapping[str, Any], role: str) -> Callable[..., Any]:
+    """Return the function or class that takes a table's keys as its arguments."""
+    builder = next((builder for key, builder in _BUILDERS.items() if key in table), None)
+    if builder is None:
+        known = ("file", "model", *_BUILDERS)
+        hints = "".join(_checks.suggestion(key, known) for key in table)
+        raise InputError(f"The {role} table needs one of {listed(known)}, but has {listed(table)}.{hints}")
+    if isinstance(builder, str):
+        from qrare.algorithms import loaders
+
+        return getattr(loaders, builder)
+    return builder
+
+
+def _refuse_reading_keys(reading: Spec, role: str) -> None:
+    if reading:
         raise InputError(
             f"{next(iter(reading))} is for reading a file, and this {role} is not one. Leave it out."
         )
-    if build is None:
-        return source
-    parameters = inspect.signature(build).parameters
-    table = _files.known_keys(table | reading, parameters, f"the {role} table")
-    for name, parameter in parameters.items():
-        if parameter.default is parameter.empty and name not in table:
-            raise InputError(f"The {role} table has no {shown(name)}, which it needs.")
-    return build(**table)

@@ -1,4 +1,4 @@
-"""Find the table in a file's rows: past titles, around empty columns, and under its header."""
+"""Find the table in a file's rows: skip its titles and empty columns, and recognise its header."""
 
 from __future__ import annotations
 
@@ -8,30 +8,42 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from qrare._checks import listed, shown, suggestion
-from qrare.errors import MAX_TABLE, InputError, LimitError
+from qrare.errors import InputError, LimitError
 from qrare.io import delimited
-from qrare.io.cells import is_missing, is_number, is_text, key, tidy
-from qrare.io.delimited import Row
+from qrare.io.cells import counted, is_missing, is_number, is_text, key, tidy
+from qrare.io.delimited import MOST_CELLS, Row
 
-_SAMPLED_ROWS, _SAMPLED_CELLS, _MOST_TITLES = 300, 100_000, 15
+# A table's layout is worked out from this much of its start.
+_SAMPLED_ROWS = 300
+_SAMPLED_CELLS = 100_000
+_MOST_TITLES = 15  # lines above the table
+_MOST_HEADERS = 4  # rows of names and units
 
 
 def _extent(cells: list[str]) -> int:
+    """Return the length of a row without the empty cells at its end."""
     return next((len(cells) - back for back, cell in enumerate(reversed(cells)) if cell.strip()), 0)
 
 
-class Table:
-    """Rows of equal width. Only the first are held; the others are read once, as they are needed.
+class CellTable:
+    """A file's cells as text, in rows of equal width.
+
+    Only the first rows are held. The others are read once, as they are needed.
 
     Attributes:
+        name: The file's name, for messages.
+        delimiter: What separates its cells.
+        width: The number of columns that are not empty.
+        ragged: The number of the first line with fewer cells than the others, if there is one.
         headers: The rows of text above the data.
         sample: The first rows of data.
         notes: How the file was understood, for the user.
     """
 
     def __init__(self, name: str, rows: Iterator[Row], delimiter: str) -> None:
-        self.name, self.delimiter = name, delimiter
-        self.notes = delimited.described(delimiter)
+        self.name = name
+        self.delimiter = delimiter
+        self.notes = delimited.delimiter_notes(delimiter)
         first = list(islice(rows, 2 * _MOST_TITLES))
         if not first:
             raise InputError(f"{name} holds no data.")
@@ -50,6 +62,7 @@ class Table:
         self._take_headers()
 
     def _past_titles(self, rows: list[Row]) -> list[Row]:
+        """Return the rows from the table's first one on, without the titles and comments above it."""
         if len(rows) == 1 or len(rows[-1][1]) > _SAMPLED_CELLS:
             return rows
         later = rows[min(len(rows) // 2, _MOST_TITLES) :]
@@ -87,34 +100,34 @@ class Table:
                 start = index  # a block of notes, a blank line, and then the header
                 break
         if start:
-            self.notes.append(f"skipped {start} title line{'s' * (start > 1)}")
+            self.notes.append(f"skipped {counted(start, 'title line')}")
         return rows[start:]
 
     @staticmethod
     def _names_columns(cells: list[str], below: list[Row]) -> bool:
-        """Whether most of these cells are the labels of rows, which stand first or last."""
+        """Return whether most of these cells also label rows below, as in the header of a matrix."""
         names = {key(cell) for cell in cells} - {""}
         labels = {key(row[end]) for _, row in below for end in (0, max(_extent(row) - 1, 0))}
         return len(names) > 1 and len(names & labels) > len(names) // 2
 
     def _take_headers(self) -> None:
-        """Text above a column of numbers or dates is a header, or a row of units."""
+        """Move the first rows to ``headers`` while they hold names or units above columns of numbers or dates."""
         later = self.sample[len(self.sample) // 2 :]
 
-        def counted(cell: str) -> bool:
+        def is_data(cell: str) -> bool:
             return is_number(cell) or bool(re.match(r"\d+[-/.]\w+", cell))
 
         if self.width > _SAMPLED_CELLS:
             return
         numeric = [
-            i for i in range(self.width) if 2 * sum(counted(cells[i]) for _, cells in later) > len(later)
+            i for i in range(self.width) if 2 * sum(is_data(cells[i]) for _, cells in later) > len(later)
         ]
-        while numeric and len(self.sample) > 1 and len(self.headers) < 4:
+        while numeric and len(self.sample) > 1 and len(self.headers) < _MOST_HEADERS:
             cells = [self.sample[0][1][index] for index in numeric]
-            worded = sum(is_text(cell) and not counted(cell) for cell in cells)
+            worded = sum(is_text(cell) and not is_data(cell) for cell in cells)
             # A word beside a number is a slip in the data, and must be reported.
             slip = any(re.search(r"[\s<>~=$]\d|^-?inf$", cell.lower()) for cell in cells)
-            numbers = sum(map(counted, cells))
+            numbers = sum(map(is_data, cells))
             if not self.headers:
                 header = worded > 0 and 2 * worded >= numbers and not (slip and numbers)
             else:
@@ -129,6 +142,7 @@ class Table:
         self.headers.append(self.sample.pop(0)[1])
 
     def _fitted(self, line: int, cells: list[str]) -> list[str]:
+        """Return a row's cells in the table's columns, and refuse a row with text outside them."""
         if len(cells) == self.width == self._kept[-1] + 1:
             return cells
         kept = [cells[index] if index < len(cells) else "" for index in self._kept]
@@ -139,30 +153,36 @@ class Table:
         return kept
 
     def rows(self) -> Iterator[Row]:
-        """All rows of data. This can be done once."""
+        """Iterate over all rows of data without holding them. This can be done only once."""
         return chain(self.sample, ((line, self._fitted(line, cells)) for line, cells in self._rest))
 
     def whole(self) -> list[Row]:
-        """All rows of data, held from now on."""
-        most = 2 * MAX_TABLE // self.width
-        self.sample, self._rest = list(islice(self.rows(), most + 1)), iter(())
+        """Return all rows of data, and hold them in ``sample`` from now on."""
+        most = MOST_CELLS // self.width
+        self.sample = list(islice(self.rows(), most + 1))
+        self._rest = iter(())
         if len(self.sample) > most:
-            raise LimitError(f"{self.name} is above the limit of {2 * MAX_TABLE:,} cells in a table.")
+            raise LimitError(f"{self.name} is above the limit of {MOST_CELLS:,} cells in a table.")
         return self.sample
 
     def values(self, index: int) -> list[str]:
-        """The cells of a column among the first rows, but for missing ones."""
+        """Return a column's cells in the first rows, without the missing ones."""
         return [cells[index] for _, cells in self.sample[:_SAMPLED_ROWS] if not is_missing(cells[index])]
 
     def is_numeric(self, index: int) -> bool:
+        """Return whether most of a column's first cells are numbers. An empty column under a header counts."""
         values = self.values(index)
         return 2 * sum(map(is_number, values)) > len(values) or (not values and bool(self.headers))
 
     def titles(self, index: int) -> list[str]:
+        """Return a column's cell in each header row, in a form for comparing."""
         return [_plain(header[index]) for header in self.headers if header[index]]
 
     def column(self, name: str) -> int:
-        """The column with this name, in any letter case; or, counted from 1, with this number."""
+        """Return the index of the column with this name in any letter case, or with this number from 1.
+
+        If the name stands in one of the first rows of data, that row becomes the header.
+        """
         for depth, (_, cells) in enumerate(self.sample[:_MOST_TITLES]):
             if not any(_plain(name) in self.titles(i) for i in range(self.width)) and _plain(name) in map(
                 _plain, cells
@@ -185,6 +205,7 @@ class Table:
         )
 
     def names(self) -> list[str]:
+        """Return the columns' names as written: the most varied header row, or else the first row."""
         rows = self.headers or [cells for _, cells in self.sample[:1]] or [[]]
         return max(rows, key=lambda header: len(set(header)))
 

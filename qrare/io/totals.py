@@ -1,4 +1,4 @@
-"""From a square of numbers to a transition matrix: which side is "from", and what it should sum to."""
+"""Turn a square of numbers into a transition matrix: find which side is "from", and what it should sum to."""
 
 from __future__ import annotations
 
@@ -12,6 +12,9 @@ from qrare.errors import InputError, QrareWarning
 from qrare.models.labels import Label
 from qrare.models.stochastic import rows_sum_to
 
+LARGEST_ENTRY = 1e200
+"""A matrix with a larger entry is refused, so that no sum overflows."""
+_SMALLEST_PEAK = 1e-200
 _KINDS = 'Say which side is "from" with --kind rows or --kind columns.'
 
 
@@ -20,7 +23,7 @@ def _is_whole(matrix: Floats) -> bool:
 
 
 def _likely_total(matrix: Floats) -> tuple[float, bool]:
-    """What the rows seem meant to sum to, and whether that is a power of ten."""
+    """Return what the rows seem meant to sum to, and whether that is a power of ten."""
     sums = matrix.sum(axis=1)
     middle = float(np.median(sums[sums > 0]))
     power = 10.0 ** round(np.log10(middle))
@@ -29,7 +32,7 @@ def _likely_total(matrix: Floats) -> tuple[float, bool]:
 
 
 def common_total(matrix: Floats) -> float | None:
-    """What all rows that are not empty sum to, up to rounding."""
+    """Return the sum that all rows share up to rounding, if there is one. Empty rows are left out."""
     matrix = matrix[matrix.any(axis=1)]
     if not len(matrix):
         return None
@@ -40,6 +43,7 @@ def common_total(matrix: Floats) -> float | None:
 
 
 def _side(matrix: Floats, name: str) -> str:
+    """Return whether the ``"rows"`` or the ``"columns"`` are the "from" side, and refuse if both could be."""
     if matrix.shape[0] != matrix.shape[1]:
         return "rows"
     by_rows, by_columns = common_total(matrix), common_total(matrix.T)
@@ -67,14 +71,17 @@ def transition_matrix(
     countable: bool,
     pseudocount: float = 0.0,
 ) -> tuple[Floats, str]:
-    """Rows that sum to one, and what the numbers were taken for.
+    """Return a matrix whose rows sum to one, and words for what the numbers were, such as "counts by rows".
 
     Args:
+        matrix: The numbers as they were written.
         labels: The name of each row.
+        name: The file's name, for messages.
         side: ``"rows"`` or ``"columns"``, if it was stated.
         countable: Whole numbers may be counts. They are not if they carry a percent sign.
+        pseudocount: Added to every count.
     """
-    if not matrix.any() or matrix.max() > 1e200 or matrix.max() < 1e-200:
+    if not matrix.any() or matrix.max() > LARGEST_ENTRY or matrix.max() < _SMALLEST_PEAK:
         raise InputError(f"The numbers in {name} are all zero, or out of range.")
     stated, side = side is not None, side or _side(matrix, name)
     matrix = matrix.copy() if side == "rows" else matrix.T.copy()

@@ -1,4 +1,4 @@
-"""A table of counts or probabilities, with or without labels."""
+"""Read a distribution from a table of counts or probabilities, with or without labels."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from qrare._checks import shown
 from qrare.errors import InputError
 from qrare.io import cells as cell
-from qrare.io.tables import Table
+from qrare.io.tables import CellTable
 from qrare.models.distribution import Distribution
 
 _WEIGHT = re.compile(
@@ -17,12 +17,16 @@ _WEIGHT = re.compile(
 )
 
 
-def names_weights(table: Table, index: int) -> bool:
+def names_weights(table: CellTable, index: int) -> bool:
+    """Return whether a column's title is a word such as "count" or "probability"."""
     return any(map(_WEIGHT.fullmatch, table.titles(index)))
 
 
-def from_column(table: Table, index: int) -> tuple[Distribution, str]:
-    """Labels come from the first other column whose cells all differ, text before numbers."""
+def from_column(table: CellTable, index: int) -> tuple[Distribution, str]:
+    """Read a column as weights. Return the distribution, and a description for the user.
+
+    The labels come from the first other column whose cells all differ. Columns of text are tried first.
+    """
     rows = table.whole()
     if not rows:
         raise InputError(f"{table.name} has a header but no data.")
@@ -56,4 +60,5 @@ def from_column(table: Table, index: int) -> tuple[Distribution, str]:
     found = Distribution(values, labels)
     with np.errstate(over="ignore"):
         total = f"that sum to {values.sum():,.10g}"
-    return found, f"a distribution: {len(values):,} {'labelled ' * bool(labels)}weights {total}"
+    what = "labelled weights" if labels else "weights"
+    return found, f"a distribution: {len(values):,} {what} {total}"

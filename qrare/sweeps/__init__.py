@@ -1,1 +1,1 @@
-"""Many specs on an executor, saved as they arrive."""
+"""Plan and count many problems in parallel, and save each result as it arrives."""

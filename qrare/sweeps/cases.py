@@ -36,11 +36,24 @@ from qrare.sweeps.rows import COLUMNS, VERSION, Row
 
 _EXPANDED = ("length", *specs.THRESHOLDS, "method", "backend")
 _UNHASHED = ("description", "recorded")
+_MODEL_ATTRIBUTES = ("matrix", "transitions", "probabilities", "states", "symbols", "labels")
+
+# Saved sweeps are resumed by their keys, so nothing that goes into a key may change.
+_KEY_PREFIX = "c"  # a hexadecimal digit that keeps a spreadsheet from reading the key as a number
+_KEY_DIGITS = 19
+_VALUE_DIGITS = 16
 
 
 @dataclass(frozen=True)
 class Case:
-    """One plan. ``key`` hashes all that defines it, and ``error`` is set if its source could not be built."""
+    """One problem of a sweep.
+
+    Attributes:
+        key: A hash of everything that defines it.
+        name: What the ``source`` column shows.
+        spec: Its keys, with one value in place of each list.
+        error: Why its source could not be built, if it could not.
+    """
 
     key: str
     name: str
@@ -48,87 +61,102 @@ class Case:
     error: str | None = None
 
     def row(self, **figures: Any) -> Row:
-        spec, backend = self.spec, self.spec.get("backend") or ALL_TO_ALL
+        """Return the case's row. Figures that are not columns are dropped, and other columns are ``None``."""
+        spec = self.spec
         length = spec.get("length", getattr(spec.get("source"), "length", None))
+        asked = " ".join(f"{key}={spec[key]}" for key in specs.THRESHOLDS if key in spec)
+        backend = spec.get("backend") or ALL_TO_ALL
+        backend_name = backend.name if isinstance(backend, BackendV2) else Path(str(backend)).name
         known = {
             "version": VERSION,
             "case": self.key,
             "source": label_text(self.name),
             "length": length if isinstance(length, int) else None,
-            "asked": label_text(" ".join(f"{key}={spec[key]}" for key in specs.THRESHOLDS if key in spec))
-            or None,
+            "asked": label_text(asked) or None,
             "method": label_text(spec.get("method", "auto")),
-            "backend": label_text(
-                backend.name if isinstance(backend, BackendV2) else Path(str(backend)).name
-            ),
+            "backend": label_text(backend_name),
+            **figures,
         }
-        known |= figures
         return {column: known.get(column) for column in COLUMNS}
 
 
-def expand(spec: Any) -> Iterator[Case]:
-    keys = specs.gathered(spec)
-    lists = {
-        key: list(keys[key])
-        for key in _EXPANDED
-        if isinstance(keys.get(key), list | tuple | range | np.ndarray)
-    }
-    if (count := math.prod(map(len, lists.values()))) > MAX_SWEEP_CASES:
-        raise LimitError(f"This spec expands to {count:,} cases, above the limit of {MAX_SWEEP_CASES:,}.")
-    if not count:
-        raise InputError(f"The list under {min(lists, key=lambda key: len(lists[key]))} is empty.")
-    origin = keys.get("source") if isinstance(spec, Mapping) else spec
-    name = keys.get("description") or (Path(origin).name if isinstance(origin, str | os.PathLike) else None)
+def expand(given: Any) -> Iterator[Case]:
+    """Yield a case for each combination of the lists in a spec, which is a path or a dictionary."""
+    spec = specs.as_spec(given)
+    lists = _lists_in(spec)
+    origin = spec.get("source") if isinstance(given, Mapping) else given
+    file_name = Path(origin).name if isinstance(origin, str | os.PathLike) else None
     error = None
     try:
-        keys = specs.with_models(keys)
+        spec = specs.with_models(spec)
     except InputError as refusal:
         error = str(refusal)
-    fixed = {key: _content(value) for key, value in keys.items() if key not in (*lists, *_UNHASHED)}
+    name = str(spec.get("description") or file_name or type(spec.get("source")).__name__)
+    shared = {key: _fingerprint(value) for key, value in spec.items() if key not in (*lists, *_UNHASHED)}
     for values in itertools.product(*lists.values()):
-        chosen = {
-            key: value.item() if isinstance(value, np.generic) else value for key, value in zip(lists, values)
-        }
-        content = fixed | {key: _content(value) for key, value in chosen.items()}
-        key = "c" + hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:19]
-        yield Case(key, str(name or type(keys.get("source")).__name__), keys | chosen, error)
+        chosen = dict(zip(lists, values))
+        fingerprints = shared | {key: _fingerprint(value) for key, value in chosen.items()}
+        digest = _sha256(json.dumps(fingerprints, sort_keys=True).encode())
+        yield Case(_KEY_PREFIX + digest[:_KEY_DIGITS], name, spec | chosen, error)
 
 
-def _content(value: Any) -> Any:
-    """JSON data that changes whenever the value does, and not when a file merely moves."""
+def _lists_in(spec: specs.Spec) -> dict[str, list[Any]]:
+    """Return the values to sweep under each key, as plain Python values, and refuse too many or none."""
+    lists = {
+        key: [value.item() if isinstance(value, np.generic) else value for value in spec[key]]
+        for key in _EXPANDED
+        if isinstance(spec.get(key), list | tuple | range | np.ndarray)
+    }
+    count = math.prod(map(len, lists.values()))
+    if count > MAX_SWEEP_CASES:
+        raise LimitError(f"This spec expands to {count:,} cases, above the limit of {MAX_SWEEP_CASES:,}.")
+    for key, values in lists.items():
+        if not values:
+            raise InputError(f"The list under {key} is empty.")
+    return lists
+
+
+def _sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _fingerprint(value: Any) -> Any:
+    """Return JSON data that changes whenever a spec's value does, but not when a file merely moves."""
     if isinstance(value, Paths):
-        return [_content(value.process), value.length, _content(value.start)]
+        return [_fingerprint(value.process), value.length, _fingerprint(value.start)]
     if isinstance(value, MarkovChain | HiddenMarkovModel | Distribution):
-        names = ("matrix", "transitions", "probabilities", "states", "symbols", "labels")
-        return [_content(getattr(value, name)) for name in names if hasattr(value, name)]
+        return [_fingerprint(getattr(value, name)) for name in _MODEL_ATTRIBUTES if hasattr(value, name)]
     if isinstance(value, np.ndarray):
-        return hashlib.sha256(repr(value.shape).encode() + value.tobytes()).hexdigest()
+        return _sha256(repr(value.shape).encode() + value.tobytes())
     if isinstance(value, QuantumCircuit):
-        return (
-            _content(Program(value, outcome=range(value.num_qubits)))
-            if not value.num_parameters
-            else "unbound"
-        )
+        if value.num_parameters:
+            return "unbound"
+        return _fingerprint(Program(value, outcome=range(value.num_qubits)))
     if isinstance(value, SamplerCircuit | ProjectedUnitary):
-        return _content(as_program(value))
+        return _fingerprint(as_program(value))
     if isinstance(value, Program):
         return inner_of(value).digest()
     if isinstance(value, str | os.PathLike) and specs.is_spec(value) and os.path.isfile(value):
-        return hashlib.sha256(Path(value).read_bytes()).hexdigest()
-    return (
-        value.name if isinstance(value, BackendV2) else hashlib.sha256(repr(value).encode()).hexdigest()[:16]
-    )
+        return _sha256(Path(value).read_bytes())  # a backend's profile
+    if isinstance(value, BackendV2):
+        return value.name
+    return _sha256(repr(value).encode())[:_VALUE_DIGITS]
 
 
 def evaluate(case: Case) -> Row:
-    """Plan, count and, if the spec has ``shots``, simulate. The seed depends on the case alone."""
+    """Plan a case, count it and, if its spec has ``shots``, simulate it.
+
+    A failure gives a row too, with the figures found before it. It is marked to be retried unless it
+    came from the case's own input, and so would only happen again.
+    """
     if case.error is not None:
-        return case.row(error=label_text(case.error), retry=True)
-    figures: dict[str, Any] = {}
+        return case.row(error=label_text(case.error), retry=True)  # its file may have been mended by then
+    figures: Row = {}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            _measure(case, figures)
+            for more in _figures(case):
+                figures |= more
     except QrareError as error:
         return case.row(**figures, error=label_text(error), retry=not isinstance(error, InputError))
     except Exception as error:
@@ -136,22 +164,31 @@ def evaluate(case: Case) -> Row:
     return case.row(**figures)
 
 
-def _measure(case: Case, figures: dict[str, Any]) -> None:
-    arguments = specs.built(case.spec)
-    backend = arguments.pop("backend", None)
-    found = plan(**arguments)
-    figures |= inner_of(found).summary()
-    figures["chosen"] = figures.pop("method")
-    executor = resolve(backend, found.num_qubits)
-    figures |= {k: v for k, v in as_json(found.resources(executor)).items() if k != "backend"}
-    if "shots" in case.spec:
-        if executor.remote:
-            raise InputError(
-                "A sweep only simulates. Leave shots out to count for an IBM device, or use submit."
-            )
-        seed = np.random.SeedSequence(
-            [_checks.integer("seed", case.spec.get("seed", 0), low=0), int(case.key, 16)]
-        )
-        figures["seed"] = int(seed.generate_state(1)[0])
-        samples = found.run(executor, shots=case.spec["shots"], seed=figures["seed"])
-        figures |= {"shots": samples.shots, "accepted": samples.accepted, "rare_share": samples.rare_share}
+def _figures(case: Case) -> Iterator[Row]:
+    """Yield a case's figures step by step, so that those before a failure are kept."""
+    arguments = specs.plan_arguments(case.spec)
+    backend = arguments.pop(
+        "backend", None
+    )  # a sweep counts for its backend, and does not plan for its noise
+    planned = plan(**arguments)
+    summary = inner_of(planned).summary()
+    summary["chosen"] = summary.pop("method")
+    yield summary
+
+    executor = resolve(backend, planned.num_qubits)
+    yield {name: value for name, value in as_json(planned.resources(executor)).items() if name != "backend"}
+
+    if "shots" not in case.spec:
+        return
+    if executor.remote:
+        raise InputError("A sweep only simulates. Leave shots out to count for an IBM device, or use submit.")
+    seed = _seed_of(case)
+    yield {"seed": seed}
+    samples = planned.run(executor, shots=case.spec["shots"], seed=seed)
+    yield {"shots": samples.shots, "accepted": samples.accepted, "rare_share": samples.rare_share}
+
+
+def _seed_of(case: Case) -> int:
+    """Derive a seed from the spec's seed and the case's key, so that it does not depend on the workers."""
+    given = _checks.integer("seed", case.spec.get("seed", 0), low=0)
+    return int(np.random.SeedSequence([given, int(case.key, 16)]).generate_state(1)[0])

@@ -41,6 +41,13 @@ def test_plan_prints_a_table_or_json(cli, chain):
     assert found["rare_mass"] == pytest.approx(0.04)
 
 
+def test_plan_writes_the_rare_outcomes(cli, chain, tmp_path):
+    assert cli("plan", *chain, "--out", tmp_path / "o.csv")[0] == 0
+    [row] = csv.DictReader((tmp_path / "o.csv").read_text().splitlines())
+    assert (row["outcome"], float(row["probability"])) == ("B A", pytest.approx(0.04))
+    assert float(row["predicted_share"]) >= 0.95
+
+
 def test_flags_override_the_spec(cli, write):
     spec = write(
         "s.toml", 'rarity = 9\nlength = 9\nstart = 0\nsource = { model = "perturbed_coin", flip = 0.2 }'
@@ -78,14 +85,17 @@ def test_an_export_read_back_gives_the_same_distribution(cli, chain, tmp_path, n
     assert_matches_prediction(plan, measured_law(qrare.load(tmp_path / name)))
 
 
-def test_questions(cli, chain):
+def test_questions(cli, chain, write):
     def ask(*arguments):
         return json.loads(cli(*arguments, "--json", "--seed", 1)[1])
 
     assert ask("decide", *chain, "--at-least", 0.03)["possible"] is True
+    assert ask("decide", *chain, "--at-most", 0.1, "--at-least", 0.3)["possible"] is False
     low, high = ask("estimate-mass", *chain, "--precision", 0.01)["interval"]
-    assert low <= 0.04 <= high
+    assert low <= 0.04 <= high <= low + 2 * 0.01
     assert ask("compare-tails", chain[0], *chain)["value"] > 0.99
+    other_tail = write("other.csv", "A,B\n0.9,0.1\n0.6,0.4")  # its rare path is B B, and not B A
+    assert ask("compare-tails", other_tail, *chain)["value"] < 0.05
     assert [row["outcome"] for row in ask("sample-classically", *chain)["samples"]] == [
         ["B", "B"],
         ["B", "A"],

@@ -79,9 +79,11 @@ def test_nothing_is_counted_across_a_missing_value(write, missing, caplog):
 
 
 def test_groups_may_be_interleaved(write):
-    text = "firm,year,rating\nx,2001,A\ny,2001,B\nx,2002,A\ny,2002,A\nx,2003,B\ny,2004,B\ny,2005,B\n"
+    text = (
+        "firm,year,rating\nx,2001,A\ny,2001,B\nx,2002,A\ny,2002,A\nx,2003,B\ny,2004,B\ny,2005,B\ny,2006,B\n"
+    )
     chain = qrare.load(write("s.csv", text), column="rating", group="firm")
-    assert chain.matrix.tolist() == [[0.5, 0.5], [0.5, 0.5]]
+    assert chain.matrix.tolist() == [[1 / 2, 1 / 2], [1 / 3, 2 / 3]]
     with pytest.raises(InputError, match="--group"):
         qrare.load(write("s.csv", text.replace("year", "date")), column="rating")
 

@@ -67,7 +67,10 @@ def test_rows_are_saved_as_they_arrive(tmp_path, monkeypatch):
     out, evaluate, lines = tmp_path / "s.csv", running.evaluate, []
 
     def watched(case):
-        while len(out.read_text().splitlines()) <= len(lines):
+        deadline = (
+            time.monotonic() + 10
+        )  # so that a row that is never saved fails the test, and does not hang it
+        while len(out.read_text().splitlines()) <= len(lines) and time.monotonic() < deadline:
             time.sleep(0.01)
         lines.append(len(out.read_text().splitlines()))
         return evaluate(case)
