@@ -1,4 +1,4 @@
-"""Pictures of plans, runs and costs. Each function gives a Matplotlib figure, and opens no window."""
+"""Draw plans, runs and costs. Each function returns a Matplotlib figure, and opens no window."""
 
 from qrare.plots.costs import resource_breakdown, tvd_against_queries
 from qrare.plots.outcomes import filter_response, original_against_filtered

@@ -1,14 +1,15 @@
-"""What a filter does to a distribution."""
+"""Draw what a plan's filter does to a distribution."""
 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qrare._checks import shown
+from qrare._checks import Floats, shown
 from qrare._facade import inner_of
 from qrare.algorithms.rare.methods.design import Design
 from qrare.algorithms.rare.planning.plans import Plan
@@ -18,65 +19,112 @@ from qrare.errors import InputError
 from qrare.models.spectrum import is_rare, surprisal_of
 from qrare.plots.canvas import COMMON, RARE, RUN, literal, panels
 
-_MOST_LABELS, _MOST_BARS, _BINS = 40, 512, 70
-_DECADE = math.log(10)
+_MOST_LABELS = 40  # on the x axis; more would overlap
+_MOST_BARS = 512  # with more outcomes than this, they are grouped by their probability
+_BINS = 70
+_MOST_MARKS = 100  # on the filter's curve; more would hide it
+_CURVE_POINTS = 1500
+
+# Surprisals, ``-ln P``, that are shown to each side of the threshold: without a spectrum, and at least with one.
+_DEFAULT_REACH = 5
+_LEAST_REACH = 0.5
+# Levels with less mass would stretch the axes and show nothing.
+_LEAST_SHARE_OF_RARE_MASS = 1e-6
+_LEAST_BINNED_MASS = 1e-7
+_LEAST_DECADES = 0.1  # the narrowest range that is divided into bins
+_TIE_MARGIN = 1e-8  # puts an outcome that lies exactly on the threshold into a rare bin
+_LN_10 = math.log(10)
+_THRESHOLD_LINE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
 
 
-def _design(plan: Plan) -> Design:
+def _design_of(plan: Plan) -> Design:
     if not isinstance(plan, Plan):
         raise InputError(f"Expected a plan, as qrare.plan gives, not {shown(plan)}.")
     return inner_of(plan).design
 
 
+def _log10_probability(surprisal: Any) -> Any:
+    return -surprisal / _LN_10
+
+
 def filter_response(plan: Plan) -> Figure:
-    """The share of an outcome's shots that the net filter passes, over the spectrum where that is known."""
-    design = _design(plan)
+    """Draw the share of an outcome's shots that a plan's filters pass, against that outcome's probability.
+
+    An ideal filter passes everything up to the threshold, and nothing above it. If the plan knows the
+    source's probabilities, the mass at each of them is drawn behind the curve.
+
+    Args:
+        plan: The result of ``qrare.plan``.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: The argument is not a plan.
+
+    Example:
+        >>> plan = qrare.plan(qrare.Distribution([90, 7, 3]), threshold=0.05)
+        >>> qrare.plots.filter_response(plan).savefig("filter.png")
+    """
+    design = _design_of(plan)
     spectrum, cut = design.problem.spectrum, design.problem.event.cut
     figure, [axes] = panels()
-    low, high = max(0.0, cut - 5), cut + 5
-    if spectrum is not None:
-        seen = np.isfinite(spectrum.score) & (spectrum.mass > 1e-6 * spectrum.rare_mass(cut))
-        level, mass = spectrum.score[seen], spectrum.mass[seen]
-        low, high = min(level.min(initial=cut), cut - 0.5), max(level.max(initial=cut), cut + 0.5)
+
+    def draw_response(surprisals: Floats, *style: str, label: str) -> None:
+        passed = design.responses(surprisals)[-1] ** 2
+        axes.plot(_log10_probability(surprisals), passed, *style, color=RARE, label=label)
+
+    if spectrum is None:
+        low, high = max(0.0, cut - _DEFAULT_REACH), cut + _DEFAULT_REACH
+    else:
+        least_mass = _LEAST_SHARE_OF_RARE_MASS * spectrum.rare_mass(cut)
+        visible = np.isfinite(spectrum.score) & (spectrum.mass > least_mass)
+        levels = spectrum.score[visible]
+        low = levels.min(initial=cut - _LEAST_REACH)
+        high = levels.max(initial=cut + _LEAST_REACH)
         behind = axes.twinx()
-        behind.vlines(-level / _DECADE, 0, mass, color=COMMON)
+        behind.vlines(_log10_probability(levels), 0, spectrum.mass[visible], color=COMMON)
         behind.set(ylabel="mass at this probability", yscale="log")
         axes.set(zorder=1, frame_on=False)
-        if len(level) < 100:
-            axes.plot(
-                -level / _DECADE, design.responses(level)[-1] ** 2, "o", color=RARE, label="at the outcomes"
-            )
-    grid = np.linspace(low, high, 1500)
-    axes.plot(
-        -grid / _DECADE,
-        design.responses(grid)[-1] ** 2,
-        color=RARE,
-        label=f"{plan.method}, degree {plan.degree:,}",
-    )
-    axes.axvline(-cut / _DECADE, color="black", linestyle="--", linewidth=1, label="threshold")
+        if len(levels) < _MOST_MARKS:
+            draw_response(levels, "o", label="at the outcomes")
+    draw_response(np.linspace(low, high, _CURVE_POINTS), label=f"{plan.method}, degree {plan.degree:,}")
+    axes.axvline(_log10_probability(cut), label="threshold", **_THRESHOLD_LINE)
     axes.set(xlabel="log10 of an outcome's probability", ylabel="share passed", ylim=(0, 1.05))
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure
 
 
 def original_against_filtered(plan: Plan, samples: Samples | None = None) -> Figure:
-    """The source's distribution with the threshold, above the predicted accepted one and a run's.
+    """Draw the source's distribution with the threshold, and below it the distribution of the accepted shots.
 
-    Few outcomes get a bar each, likeliest first. Many are grouped by their probability.
+    Up to 512 outcomes get a bar each, the likeliest first. More are grouped by their probability. If the
+    plan does not know the source's probabilities, only the most frequent outcomes of the run are drawn.
+
+    Args:
+        plan: The result of ``qrare.plan``.
+        samples: The result of a run, which is drawn as dots over the prediction.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: The argument is not a plan, or it does not know the probabilities and there are no samples.
+
+    Example:
+        >>> plan = qrare.plan(qrare.Distribution([90, 7, 3]), threshold=0.05)
+        >>> qrare.plots.original_against_filtered(plan, plan.run(seed=1)).savefig("outcomes.png")
     """
-    design = _design(plan)
-    if design.problem.spectrum is None:
+    problem = _design_of(plan).problem
+    if problem.spectrum is None:
         if samples is None:
             raise InputError("This plan does not know P, so there is nothing to draw without samples.")
-        figure, [axes] = panels()
-        top = list(samples.counts.items())[:_MOST_LABELS]
-        axes.bar(range(len(top)), [count for _, count in top], color=RUN)
-        axes.set_xticks(range(len(top)), [literal(label) for label, _ in top], rotation=90)
-        axes.set(ylabel="accepted shots", title="Most frequent outcomes (P is not known)")
-        return figure
+        return _most_frequent(samples)
     figure, (above, below) = panels(2, height=5.2)
-    few = design.problem.event.source.log_size <= math.log(_MOST_BARS)
-    (_by_outcome if few else _by_level)(plan, samples, above, below)
+    if problem.event.source.log_size <= math.log(_MOST_BARS):
+        _draw_each_outcome(plan, samples, above, below)
+    else:
+        _draw_histograms(plan, samples, above, below)
     above.set(yscale="log", ylabel="original")
     below.set(ylabel="filtered")
     for axes in (above, below):
@@ -84,54 +132,67 @@ def original_against_filtered(plan: Plan, samples: Samples | None = None) -> Fig
     return figure
 
 
-def _by_outcome(plan: Plan, samples: Samples | None, above: Axes, below: Axes) -> None:
-    codes, chances, shares = outcome_table(inner_of(plan).design)
-    order = np.argsort(-chances, kind="stable")
-    labels, places = [plan.decode(code) for code in codes[order].tolist()], np.arange(len(order))
-    rare = is_rare(surprisal_of(chances[order]), -plan.log_threshold)
-    above.bar(places, chances[order], color=np.where(rare, RARE, COMMON))
-    above.axhline(
-        plan.threshold, color="black", linestyle="--", linewidth=1, label=f"threshold {plan.threshold:.3g}"
-    )
-    below.bar(places, shares[order], color=np.where(rare, RARE, COMMON), label="predicted")
+def _most_frequent(samples: Samples) -> Figure:
+    figure, [axes] = panels()
+    top = list(samples.counts.items())[:_MOST_LABELS]
+    axes.bar(range(len(top)), [count for _, count in top], color=RUN)
+    axes.set_xticks(range(len(top)), [literal(label) for label, _ in top], rotation=90)
+    axes.set(ylabel="accepted shots", title="Most frequent outcomes (P is not known)")
+    return figure
+
+
+def _draw_run(axes: Axes, x: Any, shares: Any, samples: Samples) -> None:
+    axes.plot(x, shares, ".", color=RUN, label=f"run, {samples.accepted:,} accepted shots")
+
+
+def _draw_each_outcome(plan: Plan, samples: Samples | None, above: Axes, below: Axes) -> None:
+    codes, probabilities, shares = outcome_table(inner_of(plan).design)
+    order = np.argsort(-probabilities, kind="stable")
+    labels = [plan.decode(code) for code in codes[order].tolist()]
+    places = np.arange(len(order))
+    colours = np.where(is_rare(surprisal_of(probabilities[order]), -plan.log_threshold), RARE, COMMON)
+    above.bar(places, probabilities[order], color=colours)
+    above.axhline(plan.threshold, label=f"threshold {plan.threshold:.3g}", **_THRESHOLD_LINE)
+    below.bar(places, shares[order], color=colours, label="predicted")
     if samples is not None and samples.accepted:
-        seen = [samples.counts.get(label, 0) / samples.accepted for label in labels]
-        below.plot(places, seen, ".", color=RUN, label=f"run, {samples.accepted:,} accepted shots")
+        _draw_run(
+            below, places, [samples.counts.get(label, 0) / samples.accepted for label in labels], samples
+        )
     if len(labels) <= _MOST_LABELS:
         below.set_xticks(places, [literal(label, 24) for label in labels], rotation=90)
     else:
         below.set_xlabel("outcomes, likeliest first")
 
 
-def _by_level(plan: Plan, samples: Samples | None, above: Axes, below: Axes) -> None:
-    spectrum, accepted = inner_of(plan).design.problem.spectrum, inner_of(plan).design.accepted
+def _draw_histograms(plan: Plan, samples: Samples | None, above: Axes, below: Axes) -> None:
+    """Bin the outcomes by log10 of their probability. Those of probability zero go a decade under the threshold."""
+    design = inner_of(plan).design
+    spectrum, accepted = design.problem.spectrum, design.accepted
     assert spectrum is not None and accepted is not None
-    mark = (plan.log_threshold + 1e-8) / _DECADE
-    place = -np.where(np.isfinite(spectrum.score), spectrum.score / _DECADE, 1 - mark)
-    seen = place[(spectrum.mass > 1e-7) | (accepted > 1e-7)]
-    low, high = min(seen.min(), mark), max(seen.max(), mark)
-    width = max(high - low, 0.1) / _BINS
-    edges = mark + width * np.arange(
-        math.floor((low - mark) / width) - 1, math.ceil((high - mark) / width) + 2
-    )
+    threshold = (plan.log_threshold + _TIE_MARGIN) / _LN_10
+    place_of_zero = threshold - 1
+    places = np.where(np.isfinite(spectrum.score), _log10_probability(spectrum.score), place_of_zero)
+    edges, width = _bin_edges(places[np.maximum(spectrum.mass, accepted) > _LEAST_BINNED_MASS], threshold)
     centres = edges[:-1] + width / 2
-    colours = np.where(centres < mark, RARE, COMMON)
-    above.bar(centres, np.histogram(place, edges, weights=spectrum.mass)[0], width, color=colours)
-    below.bar(
-        centres, np.histogram(place, edges, weights=accepted)[0], width, color=colours, label="predicted"
-    )
+    colours = np.where(centres < threshold, RARE, COMMON)
+    original, _ = np.histogram(places, edges, weights=spectrum.mass)
+    predicted, _ = np.histogram(places, edges, weights=accepted)
+    above.bar(centres, original, width, color=colours)
+    below.bar(centres, predicted, width, color=colours, label="predicted")
     if samples is not None and samples.probabilities:
-        places = [
-            math.log10(samples.probabilities[label] or 10 ** (mark - 1) or 5e-324) for label in samples.counts
-        ]
-        shares = np.histogram(places, edges, weights=list(samples.counts.values()))[0] / samples.accepted
-        below.plot(
-            centres[shares > 0],
-            shares[shares > 0],
-            ".",
-            color=RUN,
-            label=f"run, {samples.accepted:,} accepted shots",
-        )
-    above.axvline(mark, color="black", linestyle="--", linewidth=1, label="threshold")
-    below.axvline(mark, color="black", linestyle="--", linewidth=1)
+        stand_in = max(10**place_of_zero, math.ulp(0.0))  # for a probability of zero
+        drawn = [math.log10(samples.probabilities[label] or stand_in) for label in samples.counts]
+        counts, _ = np.histogram(drawn, edges, weights=list(samples.counts.values()))
+        _draw_run(below, centres[counts > 0], counts[counts > 0] / samples.accepted, samples)
+    above.axvline(threshold, label="threshold", **_THRESHOLD_LINE)
+    below.axvline(threshold, **_THRESHOLD_LINE)
     below.set_xlabel("log10 of an outcome's probability")
+
+
+def _bin_edges(places: Floats, threshold: float) -> tuple[Floats, float]:
+    """Return equal bins that cover the places and have an edge on the threshold, and their width."""
+    low, high = min(places.min(), threshold), max(places.max(), threshold)
+    width = max(high - low, _LEAST_DECADES) / _BINS
+    first = math.floor((low - threshold) / width) - 1
+    last = math.ceil((high - threshold) / width) + 1
+    return threshold + width * np.arange(first, last + 1), width

@@ -19,8 +19,12 @@ def test_bars_are_the_original_and_the_predicted_law():
 
 def test_long_paths_are_drawn_by_level():
     plan = qrare.plan(coin(200), rarity=1.5)
+    threshold, rare_shares = plan.log_threshold / np.log(10), []
     for axes in plots.original_against_filtered(plan).axes:
         assert sum(bar.get_height() for bar in axes.patches) == pytest.approx(1, abs=1e-5)
+        rare_shares.append(sum(bar.get_height() for bar in axes.patches if bar.get_center()[0] < threshold))
+    assert rare_shares[0] == pytest.approx(plan.predict().rare_mass, rel=1e-3)
+    assert rare_shares[1] >= 0.95
 
 
 def test_the_response_falls_at_the_threshold_also_without_p():
@@ -34,8 +38,10 @@ def test_the_response_falls_at_the_threshold_also_without_p():
 
 def test_cost_plots_show_the_plans_figures():
     plans = [qrare.plan(coin(4), threshold=0.02, degree=degree) for degree in (8, 16)]
-    line = plots.tvd_against_queries({"ours": plans}, runs={"ours": [(50, 0.1)]}).axes[0].lines[0]
-    assert set(line.get_ydata()) == {plan.predict().tvd for plan in plans}
+    line, marks = plots.tvd_against_queries({"ours": plans}, runs={"ours": [(50, 0.1)]}).axes[0].lines
+    points = sorted(((p.queries + p.signal_calls) / p.success, p.predict().tvd) for p in plans)
+    assert line.get_xydata() == pytest.approx(np.array(points))
+    assert marks.get_xydata().tolist() == [[50, 0.1]]
     assert sum(
         bar.get_width() for bar in plots.resource_breakdown(plans[0].resources()).axes[0].patches
     ) == pytest.approx(1)
