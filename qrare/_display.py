@@ -6,6 +6,7 @@ import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 MOST_ROWS = 20
 """The rows of a table that are shown by default."""
@@ -26,6 +27,13 @@ def label_text(label: object) -> str:
         parts = [label_text(part) for part in label]
         return (", " if any(" " in part for part in parts) else " ").join(parts)
     return plain(label)
+
+
+def path_text(path: Sequence[object], width: int = 96) -> str:
+    """Write a long path with each run of one state as ``state*times``, cut off at this width."""
+    runs = [(label_text(state), len(list(run))) for state, run in groupby(path)]
+    text = " ".join(state if times == 1 else f"{state}*{times}" for state, times in runs)
+    return text if len(text) <= width else text[: width - 4].rpartition(" ")[0] + " ..."
 
 
 def figure(value: object) -> str:

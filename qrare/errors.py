@@ -78,3 +78,7 @@ class JobTimeoutError(BackendError, TimeoutError):
 
 class QrareWarning(UserWarning):
     """Input was repaired or completed by a stated rule."""
+
+
+class UnresolvedWarning(QrareWarning):
+    """A simulation may have dropped the branch that post-selection asks for."""

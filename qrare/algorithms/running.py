@@ -13,11 +13,10 @@ from qrare.backends.executor import Request
 from qrare.backends.program import Program
 from qrare.backends.resolve import Backend, resolve
 from qrare.backends.results.counts import RawCounts
-from qrare.backends.results.samples import binomial_interval
+from qrare.backends.results.estimates import Interval, binomial_interval
 from qrare.circuits import ProjectedUnitary, SamplerCircuit, grover
 from qrare.errors import MAX_CALLS, BackendError, LimitError, QrareWarning
 
-Interval = tuple[float, float]
 _SHOTS = 400  # in one round of amplitude estimation
 _MOST_SHOTS_EACH = 10_000  # for each accepted shot, before sampling is given up
 

@@ -40,8 +40,10 @@ class Executable:
         circuit: The gates, with no measurement. It must not be changed.
         outcome: The qubits that hold the outcome, least significant first.
         herald: The qubits that must read zero for a shot to be accepted.
+        junk: The unmeasured qubits that may not end at zero.
         labels: How outcomes are named.
         predicted_success: The predicted chance that a shot is accepted, where it is known.
+        bond_dimension: About how large a matrix product state of it gets, where that is known.
         template: Returns the same circuit with Qiskit parameters, and their values here. If it is
             set, compiling reuses the template's routing and only puts the values in.
     """
@@ -49,8 +51,10 @@ class Executable:
     def __init__(self, circuit: QuantumCircuit, outcome: Iterable[int], herald: Iterable[int] = ()) -> None:
         self.circuit = unitary_part(circuit)
         self.outcome, self.herald = outcome_and_herald(self.num_qubits, outcome, herald)
+        self.junk = tuple(sorted(set(range(self.num_qubits)) - set(self.measured)))
         self.labels: Labels = INTEGERS
         self.predicted_success: float | None = None
+        self.bond_dimension: int | None = None
         self.template: Callable[[], tuple[Executable, Mapping[Parameter, float]]] | None = None
         self._compilations: dict[tuple[Device | None, int], Compiled] = {}
 
@@ -90,7 +94,9 @@ class Executable:
 
     def as_sampler(self) -> SamplerCircuit:
         """Return the circuit as the source of another algorithm."""
-        return SamplerCircuit(self.circuit, outcome=self.outcome, herald=self.herald)
+        sampler = SamplerCircuit(self.circuit, outcome=self.outcome, herald=self.herald)
+        sampler.junk_qubits = self.junk
+        return sampler
 
     def compiled(self, device: Device | None, seed: int = 0) -> Compiled:
         """Compile for a device, or for all-to-all CX. Recent results are kept."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qrare import _checks
 from qrare._checks import Seed
@@ -17,10 +18,13 @@ from qrare.backends.executable import Executable
 from qrare.backends.executor import Request
 from qrare.backends.ibm import preflight, submission
 from qrare.backends.ibm.jobs import Job
+from qrare.backends.observation import checked_observable, observe
 from qrare.backends.resolve import AER, Backend, resolve
 from qrare.backends.results import labels
 from qrare.backends.results.counts import HERALD, OUTCOME, read_sampler_result
+from qrare.backends.results.estimates import Estimate
 from qrare.backends.results.samples import Samples
+from qrare.backends.simulators.states import accepted_state
 from qrare.errors import MAX_SHOTS, InputError
 
 
@@ -201,6 +205,60 @@ class Program(Printable):
         executor = replace(executor, noise=executor.noise and noise)
         [raw] = executor.run([Request(self._inner, shots, force)], rng)
         return self._inner.samples(raw, executor.name)
+
+    def state(self) -> Statevector | DensityMatrix:
+        """Simulate the circuit, and return the state of the outcome qubits given that the shot is accepted.
+
+        Qubit ``i`` of the state is ``outcome_qubits[i]``, so an amplitude's index is the integer that
+        ``decode`` names. The state is normalised, and its largest amplitude is made real and positive.
+
+        Returns:
+            A ``Statevector``, or a ``DensityMatrix`` if other qubits are left entangled with the outcome.
+
+        Raises:
+            LimitError: The state or its simulation does not fit on this machine.
+
+        Example:
+            >>> plan = qrare.plan(qrare.Distribution([0.9, 0.0, 0.064, 0.036]), threshold=0.1, tolerance=1e-6)
+            >>> abs(plan.state().data).round(2).tolist()
+            [0.0, 0.0, 0.8, 0.6]
+        """
+        return accepted_state(self._inner)
+
+    def observe(
+        self,
+        observable: Any,
+        backend: Backend = AER,
+        *,
+        shots: int = 4000,
+        confidence: float = 0.95,
+        seed: Seed = None,
+        force: bool = False,
+    ) -> Estimate:
+        """Measure the expectation value of an observable on the accepted state, from shots.
+
+        Terms that share a measurement basis share a circuit, and all circuits run as one batch.
+
+        Args:
+            observable: A Hermitian ``SparsePauliOp`` on the outcome qubits, or a label such as ``"IXX"``.
+                As in Qiskit, its rightmost letter acts on ``outcome_qubits[0]``.
+            backend: Where to run.
+            shots: Shots for each basis, accepted or not.
+            confidence: The least chance that the interval holds the expectation value of what was run.
+            seed: Makes a simulation repeatable.
+            force: As for ``run``.
+
+        Returns:
+            The ``value``, its ``interval``, and what was spent.
+
+        Raises:
+            InputError: The observable is not Hermitian, or acts on another number of qubits.
+        """
+        operator = checked_observable(observable, len(self.outcome_qubits))
+        shots, force = _checks.integer("shots", shots, high=MAX_SHOTS), _checks.flag("force", force)
+        confidence, rng = _checks.number("confidence", confidence, 0, 1), _checks.generator(seed)
+        executor = resolve(backend, self.num_qubits)
+        return observe(Request(self._inner, shots, force), operator, executor, confidence, rng)
 
     def check(
         self, backend: Backend, *, shots: int = 1000, options: Mapping[str, Any] | None = None

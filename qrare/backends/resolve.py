@@ -20,13 +20,14 @@ from qrare.backends.ibm.client import Service
 from qrare.backends.ibm.hardware import IBMExecutor
 from qrare.backends.options import Options
 from qrare.backends.simulators.device_model import DeviceModelExecutor
-from qrare.backends.simulators.ideal import AER, ALL_TO_ALL, IdealExecutor
+from qrare.backends.simulators.ideal import AER, ALL_TO_ALL, IdealExecutor, MatrixProductExecutor
 from qrare.errors import InputError
 
 __all__ = ["AER", "ALL_TO_ALL", "Backend", "resolve"]
 
 EXECUTORS: tuple[type[Executor], ...] = (
     IdealExecutor,
+    MatrixProductExecutor,
     IBMExecutor,
     DeviceModelExecutor,
     GenericExecutor,
@@ -83,7 +84,7 @@ def _device_named(name: str, qubits: int, options: Options) -> BackendV2:
         words = [*(word for kind in EXECUTORS for word in kind.names), LEAST_BUSY]
         hint = suggestion(plain if plain.startswith("fake") else f"fake_{plain}", _fakes())
         raise InputError(
-            f"Unknown backend {shown(name)}.{suggestion(plain, words) or hint} A backend is 'aer', a fake "
+            f"Unknown backend {shown(name)}.{suggestion(plain, words) or hint} A backend is 'aer', 'aer_mps', a fake "
             "device such as 'fake_marrakesh', an IBM device such as 'ibm_fez', 'least_busy' or a .toml profile."
         )
     return _fake(plain)

@@ -99,7 +99,7 @@ def part_uses(circuit: QuantumCircuit) -> Counter[str]:
             continue
         gate = instruction.operation
         if isinstance(gate, Part):
-            uses[gate.part] += 1
+            uses[gate.part] += gate.calls
         elif isinstance(gate, Alternation):
             uses.update({part: n * gate.schedule.steps for part, n in part_uses(gate.body).items()})
     return uses

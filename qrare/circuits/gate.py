@@ -47,24 +47,26 @@ class Part(Composite):
     """A named stretch of a circuit. Resources are broken down by these names.
 
     Each use of a part named ``QUERY`` counts as one query, and each use of one named ``SIGNAL`` as
-    one signal call. Where parts nest, the outermost takes the gates.
+    ``calls`` signal calls. Where parts nest, the outermost takes the gates. A part named ``ENDING``
+    follows the filters, and only turns bits into other bits.
     """
 
     QUERY = "sampler"
     SIGNAL = "signal"
+    ENDING = "ending"
 
-    def __init__(self, part: str, body: QuantumCircuit, inverted: bool = False) -> None:
+    def __init__(self, part: str, body: QuantumCircuit, inverted: bool = False, calls: int = 1) -> None:
         # In OpenQASM a gate cannot share its name with a register, and "signal" is one.
         name = "signal_call" if part == self.SIGNAL else part.replace(" ", "_")
         super().__init__(f"{name}_dg" if inverted else name, body.num_qubits, body)
-        self.part = part
+        self.part, self.calls = part, calls
         self._is_inverse = inverted
 
     def _define(self) -> None:
         self.definition = self.body.copy()
 
     def _inverted(self) -> Part:
-        return Part(self.part, self.body.inverse(), not self._is_inverse)
+        return Part(self.part, self.body.inverse(), not self._is_inverse, self.calls)
 
     def _identity(self) -> tuple[Any, ...]:
         return (self.name, self.body)

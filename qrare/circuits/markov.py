@@ -12,7 +12,7 @@ from qrare.circuits import recurrent as memory
 from qrare.circuits.multiplexer import load_amplitudes
 from qrare.circuits.registers import blank
 from qrare.circuits.sampler import SamplerCircuit
-from qrare.circuits.sites import load_sites, symbol_qubits
+from qrare.circuits.sites import chain_sampler
 from qrare.errors import InputError
 from qrare.models.labels import bits_for
 from qrare.models.path_law import HiddenLaw
@@ -47,9 +47,7 @@ def markov_sampler(paths: Paths, *, recurrent: bool = False) -> SamplerCircuit:
     if isinstance(paths, ChainPaths):
         if recurrent:
             return memory.chain_sampler(paths.process, inner_of(paths))
-        circuit = blank(system=paths.num_qubits)
-        load_sites(circuit, inner_of(paths), paths.length)
-        return SamplerCircuit(circuit)
+        return chain_sampler(inner_of(paths))
     if not isinstance(paths, HiddenPaths):
         raise InputError(f"Expected paths, as chain.paths(length) gives, not {shown(paths)}.")
     if paths.process.unifilar:
@@ -70,7 +68,7 @@ def _with_hidden_path(paths: HiddenLaw) -> SamplerCircuit:
     symbols, states, _ = transitions.shape
     width = bits_for(states)
     circuit: QuantumCircuit = blank(system=paths.num_qubits, hidden=width * (paths.length - 1))
-    joint = np.zeros((states, 1 << paths.bits, 1 << width))
+    joint = np.zeros((states, 1 << paths.widths[0], 1 << width))
     joint[:, :symbols, :states] = transitions.transpose(1, 0, 2)
     before: list[int] = []  # the qubits of the hidden state before a site; ``after`` holds the next one
     for site in range(paths.length):
@@ -78,6 +76,6 @@ def _with_hidden_path(paths: HiddenLaw) -> SamplerCircuit:
         first = paths.num_qubits + width * site
         after = list(range(first, first + width)) if site < paths.length - 1 else []
         table = table.reshape(len(table), -1) if after else table.sum(axis=2)
-        load_amplitudes(circuit, np.sqrt(table), [*after, *symbol_qubits(paths, site)], before)
+        load_amplitudes(circuit, np.sqrt(table), [*after, *paths.qubits_of(site)], before)
         before = after
     return SamplerCircuit(circuit, outcome=range(paths.num_qubits))

@@ -11,7 +11,7 @@ from qrare._checks import Floats
 from qrare.circuits.multiplexer import load_amplitudes
 from qrare.circuits.registers import add_qubits, blank, empty_like
 from qrare.circuits.sampler import SamplerCircuit
-from qrare.circuits.sites import context_qubits, depth_of, load_sites, padded, symbol_qubits
+from qrare.circuits.sites import context_qubits, load_sites, padded
 from qrare.circuits.synthesis import apply_isometries, completed
 from qrare.models.chain import MarkovChain
 from qrare.models.labels import bits_for
@@ -27,12 +27,12 @@ def chain_sampler(chain: MarkovChain, paths: ChainLaw) -> SamplerCircuit:
     machine = Machine.of_chain(chain.matrix)
     circuit = blank(system=paths.num_qubits)
     if paths.start_row is None and paths.length <= chain.order:
-        load_sites(circuit, paths, paths.length)
+        load_sites(circuit, paths, range(paths.length))
         return SamplerCircuit(circuit)
     memory = add_qubits(circuit, "memory", machine.memory_qubits)
     if paths.start_row is None:
         first, starts = chain.order, np.flatnonzero(chain.stationary())
-        load_sites(circuit, paths, first)
+        load_sites(circuit, paths, range(first))
         _load_memory(circuit, paths, machine.vectors, first, memory)
     else:
         first, starts = 0, np.array([paths.start_row])
@@ -69,21 +69,21 @@ def _emit_symbols(
     """Append the isometry that emits a symbol and updates the memory, for each site from ``first`` on."""
     size = 1 << len(memory)
     symbols, rank, _ = machine.kraus.shape
-    columns = np.zeros((1 << paths.bits, size, rank))
+    columns = np.zeros((1 << paths.widths[0], size, rank))
     columns[:symbols, :rank] = machine.kraus
-    step = QuantumCircuit(len(memory) + paths.bits)
+    step = QuantumCircuit(len(memory) + paths.widths[0])
     isometry = completed(columns.reshape(-1, rank))[None, :, :size]
     apply_isometries(step, isometry, range(len(memory)), range(len(memory), step.num_qubits))
     for site in range(first, paths.length):
-        circuit.compose(step, [*memory, *symbol_qubits(paths, site)], inplace=True, copy=False)
+        circuit.compose(step, [*memory, *paths.qubits_of(site)], inplace=True, copy=False)
 
 
 def _load_memory(
     circuit: QuantumCircuit, paths: PathLaw, vectors: Floats, site: int, memory: Sequence[int]
 ) -> None:
     """Prepare the memory in the row of ``vectors`` that the symbols before a site select."""
-    controls = context_qubits(paths, site, depth_of(paths, len(vectors)))
-    load_amplitudes(circuit, padded(paths, vectors), memory, controls)
+    controls = context_qubits(paths, site, len(vectors))
+    load_amplitudes(circuit, padded(paths, site, vectors), memory, controls)
 
 
 def _erase_memory(

@@ -15,20 +15,19 @@ from qrare.circuits.gate import Part
 from qrare.circuits.projected import ProjectedUnitary
 from qrare.circuits.registers import blank, empty_like
 from qrare.circuits.sequences import PHASES
-from qrare.circuits.summed import Local, SummedRotation
+from qrare.circuits.summed import Local, LocalSum, SummedRotation
 from qrare.qsp.filters import Filter
 
 
-def summed_signal(size: int, locals_: Sequence[Local], group: int = 1) -> ProjectedUnitary:
+def summed_signal(size: int, locals_: Sequence[Local]) -> ProjectedUnitary:
     """Build the rotation of a signal qubit whose amplitude to stay zero is ``sin(w(x) / 2)``.
 
-    ``x`` is on the first ``size`` qubits, and the signal follows them. ``w`` is the sum of ``locals_``, and
-    ``group`` is as for ``SummedRotation``.
+    ``x`` is on the first ``size`` qubits, and the signal follows them. ``w`` is the sum of ``locals_``.
     """
     circuit = blank(system=size, signal=1)
     body = empty_like(circuit)
     offset: Local = ((), np.array([-np.pi]))  # cos((w - pi) / 2) is sin(w / 2)
-    body.append(SummedRotation(size, [offset, *locals_], group), [size, *range(size)])
+    body.append(SummedRotation(LocalSum(size, [offset, *locals_])), [size, *range(size)])
     circuit.append(Part(Part.SIGNAL, body), circuit.qubits)
     return ProjectedUnitary(circuit, inputs=[size], herald=[size])
 

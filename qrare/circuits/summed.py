@@ -1,12 +1,13 @@
-"""A rotation by a sum of local terms, such as the surprisal of a path."""
+"""A sum of local terms, such as the surprisal of a path, and the rotation by such a sum."""
 
 from __future__ import annotations
 
 import operator
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, groupby
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -21,61 +22,68 @@ from qrare.errors import MAX_BLOCK_GATES, LimitError
 Local = tuple[tuple[int, ...], Floats]
 """A local term: a few data qubits, and the Walsh coefficients of a function of them (see ``parity``)."""
 
+Terms = list[tuple[int, float]]
+"""The mask and the coefficient of each Walsh term, in the order in which a network applies them."""
+
 _ROUND_OFF = 4 * np.finfo(float).eps  # what is left when terms cancel, relative to the largest
 _BASIS_SWEEPS = 4  # the greedy search for a basis stops after this many passes over the qubits
 _LEAST_SAVING = 4  # a change of basis must save more gates than this: twice the two CX that it adds
 
 
-class SummedRotation(LazyGate):
-    """The gate ``RX(angle(x))`` on qubit 0, where the other qubits hold ``x`` and ``angle`` is a sum of local terms.
+@dataclass(frozen=True, eq=False)
+class LocalSum:
+    """A function of ``width`` data qubits that is a sum of local terms. The terms number the qubits from 0."""
 
-    Args:
-        width: The number of data qubits, which hold ``x``.
-        locals_: The terms. They number the data qubits from 0.
-        group: Data qubits in one symbol. The network finishes one symbol before it starts the next.
-    """
+    width: int
+    locals: Sequence[Local]
 
-    def __init__(self, width: int, locals_: Sequence[Local], group: int = 1) -> None:
-        super().__init__("sum_rx", width + 1, [])
-        self.locals, self._group = tuple(locals_), group
+    def times(self, factor: float, plus: float = 0.0) -> LocalSum:
+        """Return this function multiplied by a factor, with a constant added."""
+        scaled = [(qubits, factor * terms) for qubits, terms in self.locals]
+        return LocalSum(self.width, [((), np.array([plus])), *scaled] if plus else scaled)
 
     @cached_property
-    def _terms(self) -> list[tuple[int, float]]:
-        """The mask and the angle of each Walsh term of the whole sum, in the order in which they are applied."""
+    def terms(self) -> Terms:
+        """The Walsh terms of the whole sum. Each is applied with the first local term that holds it."""
         if 2 * sum(np.count_nonzero(terms) for _, terms in self.locals) > MAX_BLOCK_GATES:
             raise LimitError(f"This rotation is above the limit of {MAX_BLOCK_GATES:,} gates in a block.")
         merged: dict[int, float] = defaultdict(float)
+        groups: list[list[int]] = []
+        seen: set[int] = set()
         for qubits, terms in self.locals:
             for mask in np.flatnonzero(terms).tolist():
                 merged[sum(1 << qubits[bit] for bit in parity.bits_of(mask))] += float(terms[mask])
+            groups.append([qubit for qubit in qubits if qubit not in seen])
+            seen.update(qubits)
         noise = _ROUND_OFF * max(np.abs(terms).max() for _, terms in self.locals)
-        masks = sorted(mask for mask, angle in merged.items() if abs(angle) > noise)
+        group_of = {qubit: index for index, qubits in enumerate(groups) for qubit in qubits}
+        grouped = defaultdict(list)
+        for mask in sorted(mask for mask, angle in merged.items() if abs(angle) > noise):
+            grouped[max((group_of[qubit] for qubit in parity.bits_of(mask)), default=-1)].append(mask)
         order = [0]
-        for _, group in groupby(masks, key=lambda mask: (mask.bit_length() - 1) // self._group):
-            order += parity.short_walk(list(group), order[-1])
+        for index in sorted(grouped):
+            order += parity.short_walk(grouped[index], order[-1])
         return [(mask, merged[mask]) for mask in order[1:]]
 
-    def steps(self, uses: int = 1) -> list[Step]:
-        """Return the parity network, for a sequence that applies the gate or its inverse ``uses`` times.
+    def in_short_basis(self, terms: Terms, uses: int) -> tuple[list[Step], Terms]:
+        """Return CX gates among the data qubits, and the terms as they are after those gates.
 
-        CX gates among the data qubits cancel between one use and the next. So it pays to change the
-        data's basis, once, to one in which neighbouring masks differ in fewer bits.
+        A network that walks through the terms ``uses`` times needs the gates only once. So it pays to
+        change to a basis in which neighbouring masks differ in fewer bits. Data qubit ``q`` is qubit
+        ``q + 1`` in the gates.
         """
-        masks = [mask for mask, _ in self._terms]
         # Bit i of columns[q] says whether mask i holds data qubit q.
-        columns = [0] * (self.num_qubits - 1)
-        for index, mask in enumerate(masks):
+        columns = [0] * self.width
+        for index, (mask, _) in enumerate(terms):
             for qubit in parity.bits_of(mask):
                 columns[qubit] |= 1 << index
-        change = self._change_basis(columns, len(masks), uses) if uses > 2 else []
+        change = self._change_basis(columns, len(terms), uses) if uses > 2 else []
         # The masks may now be dense, but the differences between neighbours are not.
-        differences = [0] * (len(masks) + 1)
+        differences = [0] * (len(terms) + 1)
         for qubit, column in enumerate(columns):
             for index in parity.bits_of(column ^ column << 1):
                 differences[index] |= 1 << qubit
-        masks = list(accumulate(differences[:-1], operator.xor))
-        angles = (angle for _, angle in self._terms)
-        return change + parity.walk("x", zip(masks, angles)) + change[::-1]
+        return change, list(zip(accumulate(differences[:-1], operator.xor), (angle for _, angle in terms)))
 
     def _change_basis(self, columns: list[int], terms: int, uses: int) -> list[Step]:
         """Greedily pick CX gates among nearby data qubits that shorten the walk, and update ``columns``."""
@@ -100,11 +108,28 @@ class SummedRotation(LazyGate):
                 break
         return change
 
+    def identity(self) -> list[tuple[tuple[int, ...], bytes]]:
+        """Return values that are equal exactly if two sums are."""
+        return [(qubits, terms.tobytes()) for qubits, terms in self.locals]
+
+
+class SummedRotation(LazyGate):
+    """The gate ``RX(angle(x))`` on qubit 0, where the other qubits hold ``x`` and ``angle`` is a sum of local terms."""
+
+    def __init__(self, angle: LocalSum) -> None:
+        super().__init__("sum_rx", angle.width + 1, [])
+        self.angle = angle
+
+    def steps(self, uses: int = 1) -> list[Step]:
+        """Return the parity network, for a sequence that applies the gate or its inverse ``uses`` times."""
+        change, terms = self.angle.in_short_basis(self.angle.terms, uses)
+        return change + parity.walk("x", terms) + change[::-1]
+
     def _define(self) -> None:
         self.definition = append_steps(QuantumCircuit(self.num_qubits), self.steps())
 
     def _inverted(self) -> SummedRotation:
-        return SummedRotation(self.num_qubits - 1, [(q, -terms) for q, terms in self.locals], self._group)
+        return SummedRotation(self.angle.times(-1.0))
 
     def _identity(self) -> tuple[Any, ...]:
-        return (self.num_qubits, [(qubits, terms.tobytes()) for qubits, terms in self.locals])
+        return (self.num_qubits, self.angle.identity())

@@ -51,9 +51,9 @@ class Paths(Printable):
             LimitError: There are too many paths to list.
         """
         codes, values = self._inner.support()
+        rows = self._inner.symbols_of(codes).tolist()
         return {
-            tuple(self.states[symbol] for symbol in self._inner.symbols(code)): value
-            for code, value in zip(codes.tolist(), values.tolist())
+            tuple(self.states[symbol] for symbol in row): value for row, value in zip(rows, values.tolist())
         }
 
     def _view(self) -> View:

@@ -33,6 +33,7 @@ class Spectrum:
         outcomes: How many outcomes share each level. ``None`` for binned levels.
         spread: The standard deviation of the surprisal within each binned level.
         reach: No outcome lies farther than this from its level.
+        estimated: Whether the masses come from random draws, so that they have no guaranteed error.
     """
 
     score: Floats
@@ -40,6 +41,11 @@ class Spectrum:
     outcomes: Floats | None
     spread: Floats | None = None
     reach: float = 0.0
+    estimated: bool = False
+
+    @property
+    def exact(self) -> bool:
+        return self.spread is None and not self.estimated
 
     @classmethod
     def of(cls, probabilities: Floats, drawn: Floats | None = None) -> Spectrum:
@@ -116,4 +122,4 @@ def is_rare(surprisal: Floats, cut: float) -> np.ndarray:
 
 def starts_level(ordered: Floats) -> np.ndarray:
     """Say which of these ascending surprisals differ from the one before by more than round-off."""
-    return np.concatenate([[True], ordered[1:] > ordered[:-1] * (1 + SAME) + SAME])
+    return np.concatenate([[True], ordered[1:] > ordered[:-1] + SAME * (1 + np.abs(ordered[:-1]))])

@@ -25,7 +25,7 @@ from qrare.backends.costs.resources import Resources
 from qrare.backends.program import Program
 from qrare.backends.resolve import AER, Backend
 from qrare.backends.results import labels
-from qrare.backends.results.samples import binomial_interval
+from qrare.backends.results.estimates import binomial_interval
 from qrare.circuits import grover, qsvt
 from qrare.circuits.projected import preparation
 from qrare.circuits.registers import blank

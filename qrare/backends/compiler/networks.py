@@ -15,6 +15,7 @@ from qrare.backends.compiler.lowering import Lowering
 from qrare.backends.compiler.rotations import euler_steps
 from qrare.backends.compiler.tree import Mirror, Node, Piece, Repeat
 from qrare.circuits.foreign import is_multi_controlled
+from qrare.circuits.fourier import IndexedRotation
 from qrare.circuits.multiplexer import Multiplexer, apply_phases
 from qrare.circuits.projector import ProjectorPhase
 from qrare.circuits.steps import Slot, Step, inverted
@@ -46,7 +47,7 @@ class Networks(Lowering):
         self._networks: dict[int, tuple[Operation, list[Step]]] = {}
 
     def leaf(self, piece: Piece, gate: Operation, qubits: Sequence[int], part: str, uses: int) -> None:
-        if isinstance(gate, Multiplexer | SummedRotation):
+        if isinstance(gate, Multiplexer | SummedRotation | IndexedRotation):
             if id(gate) not in self._networks:
                 network = gate.steps() if isinstance(gate, Multiplexer) else gate.steps(uses)
                 self._networks[id(gate)] = gate, network

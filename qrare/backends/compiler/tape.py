@@ -185,6 +185,18 @@ def size(tape: Tape) -> int:
     return sum(len(run) * times for run, times in runs(tape))
 
 
+def in_order(tape: Tape, angles: Sequence[float] = ()) -> Iterator[Step]:
+    """Yield every step in time order, with numbers in its slots. This solves the phases."""
+    for item in tape:
+        if isinstance(item, Loop):
+            for row in item.angles().tolist():
+                yield from in_order(item.body, row)
+            continue
+        for step in item:
+            slot = step.angle
+            yield step._replace(angle=slot.factor * angles[slot.index]) if isinstance(slot, Slot) else step
+
+
 def unroll(tape: Tape, circuit: QuantumCircuit) -> QuantumCircuit:
     """Append every gate of a tape to a circuit, and return that circuit. This solves the phases."""
     check_unrollable(size(tape))

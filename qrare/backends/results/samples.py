@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
-from scipy.special import betaincinv
+import numpy as np
 
-from qrare._display import Printable, Table, View
+from qrare._display import Printable, Table, View, path_text
 from qrare.backends.results import labels as outcome_names
 from qrare.backends.results.counts import RawCounts
+from qrare.backends.results.estimates import binomial_interval
 from qrare.backends.results.labels import Labels
+from qrare.backends.results.score_law import ScoreBin, ScoreLaw
 
+_MANY_OUTCOMES, _LONG_PATH = 200, 12  # beyond these, the law of the score says more than a list
+_EXAMPLES = 5
 _CONFIDENCE = 0.95  # of ``Samples.rare_share_interval``
 
 
@@ -24,19 +29,15 @@ class Reference:
         probabilities: P of each outcome, by its code.
         rare: Which of those codes the program is meant to yield.
         unfiltered_share: The chance of drawing a rare outcome from the source itself.
+        scores: The score of each outcome, by its code.
+        law: The exact law of the score among the outcomes that are wanted.
     """
 
     probabilities: Mapping[int, float]
     rare: frozenset[int]
     unfiltered_share: float
-
-
-def binomial_interval(hits: int, trials: int, confidence: float) -> tuple[float, float]:
-    """Return the Clopper-Pearson interval for a probability. It also holds for no hits and for no trials."""
-    tail = (1 - confidence) / 2
-    low = float(betaincinv(hits, trials - hits + 1, tail)) if hits else 0.0
-    high = float(betaincinv(hits + 1, trials - hits, 1 - tail)) if hits < trials else 1.0
-    return low, high
+    scores: Mapping[int, float] = field(default_factory=dict)
+    law: ScoreLaw | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,6 +55,8 @@ class Samples(Printable):
         rare_share: The share of accepted shots that are really rare, where P is known.
         rare_share_interval: The 95% Clopper-Pearson interval of ``rare_share``.
         unfiltered_share: The rare share that sampling the source itself would give.
+        score_law: The law of the surprisal ``-ln P``, where P is known, in a few bins. Each has ``low``, ``high``,
+            its ``exact`` share of the target and its ``sampled`` share. The first bin holds what is not rare.
 
     Example:
         >>> source = qrare.Distribution({"often": 0.99, "seldom": 0.01})
@@ -72,6 +75,8 @@ class Samples(Printable):
     rare_share: float | None = None
     rare_share_interval: tuple[float, float] | None = None
     unfiltered_share: float | None = None
+    score_law: tuple[ScoreBin, ...] | None = None
+    _score_name: str = field(default="score", compare=False)
 
     @property
     def acceptance(self) -> float:
@@ -93,6 +98,27 @@ class Samples(Printable):
         return facts
 
     def _view(self) -> View:
+        title = f"Samples from {self.backend}" if self.backend else "Samples"
+        if self.score_law and (len(self.counts) > _MANY_OUTCOMES or self._has_long_paths()):
+            return View(title, self._facts(), [self._law_table(), *self._examples()])
+        return View(title, self._facts(), [self._outcome_table()])
+
+    def _has_long_paths(self) -> bool:
+        return isinstance(first := next(iter(self.counts), None), tuple) and len(first) > _LONG_PATH
+
+    def _law_table(self) -> Table:
+        outside, *inside = self.score_law or ()
+        rows = [("not wanted", outside)] + [(f"from {each.low:.6g}", each) for each in inside]
+        cells = [(name, f"{each.sampled:.4f}", f"{each.exact:.4f}") for name, each in rows]
+        return Table((self._score_name, "sampled", "exact"), cells)
+
+    def _examples(self) -> list[Table]:
+        if not self._has_long_paths():
+            return [self._outcome_table()]
+        rows = [(path_text(path), count) for path, count in islice(self.counts.items(), _EXAMPLES)]
+        return [Table((f"{len(rows)} of {len(self.counts):,} paths (a*3 is a a a)", "count"), rows)]
+
+    def _outcome_table(self) -> Table:
         header = ["outcome", "count", "share"]
         if self.probabilities is not None:
             header.append("probability")
@@ -102,8 +128,7 @@ class Samples(Printable):
             if self.probabilities:
                 row.append(self.probabilities[label])
             rows.append(row)
-        title = f"Samples from {self.backend}" if self.backend else "Samples"
-        return View(title, self._facts(), [Table(header, rows)])
+        return Table(header, rows)
 
 
 def to_samples(
@@ -124,6 +149,10 @@ def to_samples(
             "rare_share_interval": binomial_interval(hits, accepted, _CONFIDENCE),
             "unfiltered_share": reference.unfiltered_share,
         }
+        if reference.law is not None:
+            scores, weights = np.array([[reference.scores[code], n] for code, _, n in kept]).reshape(-1, 2).T
+            known["score_law"] = reference.law.beside(reference.law.shares(scores, weights))
+            known["_score_name"] = reference.law.name
     counts = {label: n for _, label, n in kept}
     queries, signal_calls = (per_shot * raw.shots for per_shot in calls)
     return Samples(counts, raw.shots, accepted, queries, signal_calls, backend, **known)

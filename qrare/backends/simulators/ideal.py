@@ -1,32 +1,80 @@
-"""The executor for ``"aer"``: an ideal simulation of the circuit as it was built, with no device."""
+"""The executors for ``"aer"`` and ``"aer_mps"``: ideal simulations of the circuit as it was built."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from qrare.backends.compiler.tape import loops
+from qrare.backends.executable import Executable
 from qrare.backends.executor import Executor, Request, is_instance
 from qrare.backends.results.counts import RawCounts
-from qrare.backends.simulators import statevector
+from qrare.backends.simulators import limits
+from qrare.backends.simulators.mps.engine import MatrixProductRun
+from qrare.backends.simulators.staged import StagedRun
+from qrare.backends.simulators.statevector import StatevectorRun
 
-AER, ALL_TO_ALL = "aer", "all-to-all"
+AER, AER_MPS, ALL_TO_ALL = "aer", "aer_mps", "all-to-all"
+
+_QUICK_SECONDS = 1.0  # a state vector this quick is not compared with anything
+_COMPETITIVE_BOND = 200  # beyond this, a matrix product state is used only if nothing else fits
+_TRIAL_BOND = 64  # a circuit of unknown entanglement is given up beyond this bond dimension
+
+Engine = StatevectorRun | StagedRun | MatrixProductRun
+
+
+def quickest(executable: Executable, shots: int, force: bool = False) -> Engine:
+    """Choose how to simulate. With no shots, choose among the ways that give the whole state."""
+    whole = StatevectorRun(executable, force)
+    fits = limits.state_fits(executable.num_qubits)
+    if fits and whole.seconds(shots or 1) <= _QUICK_SECONDS:
+        return whole
+    engines: list[Engine] = [whole] if fits else []
+    if shots and whole.tape and not loops(whole.tape):
+        [gates] = whole.tape
+        assert isinstance(gates, list)
+        if (staged := StagedRun.split(executable, gates, force)) is not None:
+            engines.append(staged)
+    if not engines:
+        return MatrixProductRun(executable, force, None if executable.bond_dimension else _TRIAL_BOND)
+    if (executable.bond_dimension or math.inf) <= _COMPETITIVE_BOND:
+        engines.append(MatrixProductRun(executable, force))
+    return min(engines, key=lambda engine: engine.seconds(shots or 1))
+
+
+def _is_plain_aer(backend: Any, methods: tuple[str, ...]) -> bool:
+    return (
+        is_instance(backend, "qiskit_aer", "AerSimulator")
+        and backend.options.noise_model is None
+        and backend.coupling_map is None
+        and backend.options.method in methods
+    )
 
 
 class IdealExecutor(Executor):
-    """Simulates without noise."""
+    """Simulates without noise, by whichever of Aer's methods is quickest."""
 
     names = (AER, ALL_TO_ALL)
 
     @classmethod
     def handles(cls, backend: Any) -> bool:
-        return (
-            is_instance(backend, "qiskit_aer", "AerSimulator")
-            and backend.options.noise_model is None
-            and backend.coupling_map is None
-            and backend.options.method in ("automatic", "statevector")
-        )
+        return _is_plain_aer(backend, ("automatic", "statevector"))
 
     def run(self, requests: Sequence[Request], rng: np.random.Generator) -> list[RawCounts]:
-        return [statevector.sample(request, rng) for request in requests]
+        return [quickest(r.executable, r.shots, r.force).sample(r.shots, rng) for r in requests]
+
+
+class MatrixProductExecutor(Executor):
+    """Simulates without noise, always as a matrix product state."""
+
+    names = (AER_MPS,)
+
+    @classmethod
+    def handles(cls, backend: Any) -> bool:
+        return _is_plain_aer(backend, ("matrix_product_state",))
+
+    def run(self, requests: Sequence[Request], rng: np.random.Generator) -> list[RawCounts]:
+        return [MatrixProductRun(r.executable, r.force).sample(r.shots, rng) for r in requests]

@@ -25,9 +25,10 @@ _PER_ENTRY = 1e-6
 _PASS_OVERHEAD = 500  # the fixed cost of applying a gate, in amplitudes
 _AMPLITUDE_BYTES, _INSTRUCTION_BYTES, _ENTRY_BYTES = 16, 1500, 60
 _MOST_QUBITS = 60  # no 64-bit machine can address more amplitudes
-_ALTERNATIVES = (
-    "Its prediction and its resources need no run. For a smaller circuit, shorten the paths, raise the "
-    'threshold or the tolerance, or try another method (for a chain, "surprisal" needs half the qubits).'
+ALTERNATIVES = (
+    'Its prediction and its resources need no run. For a chain, plan with backend="aer", which leaves out '
+    "amplification where that makes the simulation quick. Otherwise shorten the paths, or raise the threshold "
+    "or the tolerance."
 )
 
 
@@ -41,13 +42,18 @@ def available_bytes() -> int:
     return free
 
 
+def state_fits(qubits: int) -> bool:
+    """Say whether a state vector fits in memory."""
+    return qubits <= _MOST_QUBITS and _AMPLITUDE_BYTES << qubits <= available_bytes()
+
+
 def check_width(qubits: int) -> None:
     """Refuse a state vector that does not fit in memory."""
     state_bytes = _AMPLITUDE_BYTES << qubits
-    if qubits > _MOST_QUBITS or state_bytes > available_bytes():
+    if not state_fits(qubits):
         raise LimitError(
             f"Simulating {qubits:,} qubits takes {figure(state_bytes >> 30)} GiB of memory, and "
-            f"{available_bytes() / 2**30:.3g} GiB are free. {_ALTERNATIVES}"
+            f"{available_bytes() / 2**30:.3g} GiB are free. {ALTERNATIVES}"
         )
 
 
@@ -77,6 +83,7 @@ def estimated_seconds(tape: Tape, qubits: int, passes: float = 1.0) -> float:
 
 def check_run(tape: Tape, qubits: int, force: bool, passes: float = 1.0) -> float:
     """Refuse a run that is too large or, unless forced, too slow. Return its estimated seconds."""
+    check_width(qubits)
     gates = size(tape)
     memory = _AMPLITUDE_BYTES << qubits
     for run, times in runs(tape):
@@ -85,11 +92,16 @@ def check_run(tape: Tape, qubits: int, force: bool, passes: float = 1.0) -> floa
     if gates > MAX_GATES or memory > available_bytes():
         raise LimitError(
             f"{what}, which takes {figure(memory >> 30)} GiB of memory; "
-            f"{available_bytes() / 2**30:.3g} GiB are free. {_ALTERNATIVES}"
+            f"{available_bytes() / 2**30:.3g} GiB are free. {ALTERNATIVES}"
         )
     seconds = estimated_seconds(tape, qubits, passes)
+    check_time(what, seconds, force)
+    return seconds
+
+
+def check_time(what: str, seconds: float, force: bool) -> None:
+    """Refuse a simulation that would take hours, unless it is forced. ``what`` begins the message."""
     if seconds > MAX_RUN_SECONDS and not force:
         raise LimitError(
-            f"{what} and would take about {duration(seconds)}. Use force to run it anyway. {_ALTERNATIVES}"
+            f"{what} and would take about {duration(seconds)}. Use force to run it anyway. {ALTERNATIVES}"
         )
-    return seconds

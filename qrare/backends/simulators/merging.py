@@ -31,7 +31,10 @@ def groups(run: Run) -> Iterator[Run]:
 def _fits(group: Run) -> bool:
     targets = {step.qubits[0] for step in group}
     qubits = {qubit for step in group for qubit in step.qubits}
-    return len(targets) <= _MOST_TARGETS and len(qubits) <= _MOST_QUBITS
+    one_part = (
+        group[0].part == group[-1].part
+    )  # a path and a filter's ancillas must stay apart, for staged.py
+    return one_part and len(targets) <= _MOST_TARGETS and len(qubits) <= _MOST_QUBITS
 
 
 def product(group: Sequence[Step]) -> tuple[np.ndarray, tuple[int, ...]]:

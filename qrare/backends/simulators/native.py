@@ -9,21 +9,22 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Operation
-from qiskit.circuit.library import HGate, RZGate, UGate, UnitaryGate, XGate
+from qiskit.circuit.library import CXGate, HGate, RYGate, RZGate, XGate
 
-from qrare.backends.compiler import rotations
 from qrare.backends.compiler.lowering import Lowering
 from qrare.backends.compiler.tape import Recorder, Run, Tape, unroll
 from qrare.backends.compiler.tree import Mirror, Piece
 from qrare.backends.simulators import merging
+from qrare.backends.simulators.aer import dense_gate, execute
 from qrare.circuits import parity
 from qrare.circuits.alternation import unrolled_size
 from qrare.circuits.foreign import is_multi_controlled
+from qrare.circuits.fourier import IndexedRotation
 from qrare.circuits.gate import Part
 from qrare.circuits.multiplexer import Multiplexer
 from qrare.circuits.projector import ProjectorPhase
 from qrare.circuits.steps import Slot, Step
-from qrare.circuits.summed import SummedRotation
+from qrare.circuits.summed import LocalSum, SummedRotation
 
 _STANDARD = {
     *("x", "y", "z", "h", "s", "sdg", "t", "tdg", "sx", "sxdg", "p", "r", "rx", "ry", "rz", "u"),
@@ -41,23 +42,34 @@ class _AerGate(Gate):
         return parameter
 
 
+class _Diagonal(_AerGate):
+    """Aer's diagonal gate, from its entries."""
+
+    def __init__(self, entries: np.ndarray) -> None:
+        super().__init__("diagonal", len(entries).bit_length() - 1, entries.tolist())
+
+    def inverse(self, annotated: bool = False) -> _Diagonal:
+        return _Diagonal(np.conj(self.params))
+
+
+def _diagonals(angle: LocalSum, qubits: Sequence[int], part: str) -> list[Step]:
+    """Return ``RZ(angle(x))`` on the first qubit, as one diagonal gate for each local term. The others hold ``x``."""
+    return [
+        Step.of_gate(
+            _Diagonal(np.exp(0.5j * np.outer(parity.hadamard(terms), [-1, 1])).ravel()),
+            [qubits[0], *(qubits[q + 1] for q in local)],
+            part,
+        )
+        for local, terms in angle.locals
+    ]
+
+
 def _rotation(name: str, width: int, angle: float) -> Gate:
     return RZGate(angle) if name == "rz" else _AerGate(name, width, [angle])
 
 
-def _dense(matrix: np.ndarray) -> Gate:
-    """Return the gate for a matrix.
-
-    One qubit is given by its angles, because Aer 0.18 applies ``diag(i, 1)`` and ``diag(-i, 1)`` wrongly.
-    """
-    if len(matrix) == 2:
-        return UGate(*rotations.euler_angles(rotations.of_matrix(matrix)))
-    return UnitaryGate(matrix.copy(), check_input=False)
-
-
 def _fused(body: QuantumCircuit) -> Gate:
     """Multiply a circuit's gates into one, by applying them on Aer to half of a maximally entangled state."""
-    from qiskit_aer import AerSimulator
     from qiskit_aer.library import SaveStatevector
 
     width = body.num_qubits
@@ -65,9 +77,9 @@ def _fused(body: QuantumCircuit) -> Gate:
     circuit.h(range(width))
     circuit.cx(range(width), range(width, 2 * width))
     unroll(native_tape(body), circuit).append(SaveStatevector(2 * width), circuit.qubits)
-    result = AerSimulator(method="statevector", fusion_enable=False).run(circuit, shots=1).result()
-    columns = np.asarray(result.get_statevector()).reshape(1 << width, -1) * 2 ** (width / 2)
-    return _dense(columns.T)
+    state = execute(circuit, {"method": "statevector", "fusion_enable": False})["statevector"]
+    columns = np.asarray(state).reshape(1 << width, -1) * 2 ** (width / 2)
+    return dense_gate(columns.T)
 
 
 class _AerLowering(Lowering):
@@ -86,10 +98,21 @@ class _AerLowering(Lowering):
             [angle] = gate.params
             centre = [step._replace(angle=step.angle.factor * angle) for step in mirror.centre.steps]
             piece.steps += mirror.compute.steps + centre + mirror.compute.steps
+        elif isinstance(gate, IndexedRotation):
+            for item in gate.on_wires():
+                if isinstance(item, Step):
+                    plain = CXGate() if item.name == "cx" else RYGate(item.angle)
+                    piece.steps.append(Step.of_gate(plain, item.relabelled(qubits).qubits, part))
+                else:
+                    wire, first, angle = item
+                    piece.steps += _diagonals(angle, [qubits[wire], *qubits[first:]], part)
+        elif isinstance(gate, SummedRotation):
+            to_z_axis = Step.of_gate(HGate(), qubits[:1], part)
+            piece.steps += [to_z_axis, *_diagonals(gate.angle, qubits, part), to_z_axis]
         elif isinstance(gate, Part):
             piece.steps.append(Step.of_gate(_fused(gate.body), qubits, part))
         elif (
-            isinstance(gate, Multiplexer | SummedRotation)
+            isinstance(gate, Multiplexer)
             or gate.name in _STANDARD
             or (is_multi_controlled(gate) and gate.base_gate.name in _MULTI_CONTROLLED)
         ):
@@ -146,19 +169,11 @@ def _to_aer_gates(steps: list[Step]) -> Run:
                 flipped.symmetric_difference_update(qubits[1:])
             emit(gate, qubits, part)
         elif len(qubits) == 1 and qubits[0] in flipped:
-            emit(_dense(gate.to_matrix()[::-1, ::-1]), qubits, part)
+            emit(dense_gate(gate.to_matrix()[::-1, ::-1]), qubits, part)
         elif isinstance(gate, Multiplexer):
             matrices = permuted(gate.matrices(), qubits[1:])
             matrices = np.ascontiguousarray(matrices[:, ::-1, ::-1] if qubits[0] in flipped else matrices)
             emit(_AerGate("multiplexer", len(qubits), list(matrices)), qubits, part)
-        elif isinstance(gate, SummedRotation):
-            emit(HGate(), qubits[:1], part)
-            flush(qubits[1:], part)  # an X on the target commutes with the whole rotation
-            for local, terms in gate.locals:
-                phases = np.exp(0.5j * np.outer(parity.hadamard(terms), [-1, 1])).ravel().tolist()
-                wires = [qubits[0], *(qubits[q + 1] for q in local)]
-                emit(_AerGate("diagonal", len(wires), phases), wires, part)
-            emit(HGate(), qubits[:1], part)
         else:
             flush(qubits, part)
             if is_multi_controlled(gate):
@@ -173,7 +188,9 @@ def _merged(group: Run) -> Run:
     if sum(step.name == "multiplexer" for step in group) < 2:
         return group
     matrices, qubits = merging.product(group)
-    gate = _AerGate("multiplexer", len(qubits), list(matrices)) if len(matrices) > 1 else _dense(matrices[0])
+    gate = (
+        _AerGate("multiplexer", len(qubits), list(matrices)) if len(matrices) > 1 else dense_gate(matrices[0])
+    )
     return [Step.of_gate(gate, qubits, group[0].part)]
 
 

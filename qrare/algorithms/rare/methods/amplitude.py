@@ -20,6 +20,9 @@ from qrare.qsp.certified import Bands, Certificate
 from qrare.qsp.filters import Filter, frequency
 from qrare.qsp.levels import Levels
 
+_OUTWEIGHING = 10
+_GATES_PER_QUBIT = 7  # in each query: one CX to copy the qubit, and six for the projector phase
+
 
 @dataclass(frozen=True)
 class AmplitudeSignal(Signal):
@@ -58,6 +61,20 @@ def certified_filter(settings: Settings, bands: Bands) -> Certificate:
 
 class AmplitudeMethod(Method):
     name = "amplitude"
+
+    def least_costs(self, problem: Problem) -> tuple[float, float]:
+        """Bound the degree by Bernstein's inequality.
+
+        The filter must stop any set of outcomes that far outweighs the rare ones, so its degree is at
+        least about the inverse of their amplitude.
+        """
+        if (spectrum := problem.spectrum) is None:
+            return 0.0, 0.0
+        outweighing = spectrum.score[
+            np.cumsum(spectrum.mass[::-1])[::-1] > _OUTWEIGHING * problem.target.mass
+        ]
+        queries = math.exp(min(outweighing.max(initial=0.0), 1000) / 2) / 2
+        return queries, queries * max(_GATES_PER_QUBIT * (problem.event.source.bits - 2), 0)
 
     def _design(self, problem: Problem) -> Design:
         signal = AmplitudeSignal(problem.event.source)

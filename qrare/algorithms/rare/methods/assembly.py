@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from qiskit import QuantumCircuit
 
+from qrare._facade import inner_of
 from qrare.algorithms.rare.methods.design import Design
+from qrare.algorithms.rare.problem.proposals import Proposal
+from qrare.backends.compiler import pipeline
 from qrare.circuits import ProjectedUnitary, SamplerCircuit
 from qrare.circuits.gate import Part
 from qrare.circuits.projected import preparation
 from qrare.circuits.projector import flag_unless_zeros
-from qrare.circuits.registers import add_qubits
+from qrare.circuits.registers import add_qubits, empty_like
 from qrare.circuits.sequences import AMPLIFICATION, amplify
+from qrare.errors import LimitError
 
 Parts = dict[str, SamplerCircuit | ProjectedUnitary]
 
 
 def assemble(design: Design) -> tuple[ProjectedUnitary, Parts]:
-    """Return the whole post-selected state, and each block on the way to it by name."""
-    problem, signal = design.problem, design.signal
-    sampler = signal.sampler(problem)
-    parts: Parts = {"sampler": sampler}
-    if problem.proposal.source is not problem.event.source:
-        sampler = parts["draw_from"] = problem.proposal.source.sampler
+    """Return the whole post-selected state of a design with filters, and each block on the way to it by name."""
+    signal, (sampler, parts) = design.signal, _samplers(design)
+    assert signal is not None
     block = parts[signal.part] = signal.block()
     state = None
     for number, stage in enumerate(design.stages, 1):
@@ -33,6 +36,53 @@ def assemble(design: Design) -> tuple[ProjectedUnitary, Parts]:
         state = parts[f"amplified{suffix}"] = amplify(state, stage.amplification)
     assert state is not None
     return state, parts
+
+
+class Assembled(NamedTuple):
+    """A design's whole circuit as a sampler, whose junk is as small as is known; and its blocks by name."""
+
+    sampler: SamplerCircuit
+    parts: Parts
+
+
+def assemble_whole(design: Design) -> Assembled:
+    """Assemble any design, which may have no filter, and add the gates that finish its outcome."""
+    proposal = design.problem.proposal
+    if design.stages:
+        state, parts = assemble(design)
+        circuit, drawn, herald = state.circuit(), state.outcome_qubits, state.herald_qubits
+    else:
+        sampler, parts = _samplers(design)
+        circuit, drawn, herald = empty_like(inner_of(sampler)), sampler.outcome_qubits, ()
+        circuit.append(Part(proposal.counted_as, inner_of(sampler)), circuit.qubits)
+    ending, has_junk = proposal.ending()
+    if ending is not None and ending.data:
+        circuit.append(Part(Part.ENDING, ending), drawn)
+    whole = SamplerCircuit(circuit, outcome=drawn[: design.problem.event.source.bits], herald=herald)
+    if not has_junk:  # when a shot is accepted, every qubit that the filters added is at zero
+        whole.junk_qubits = ()
+    return Assembled(whole, parts)
+
+
+def two_qubit_gates(design: Design) -> int | None:
+    """Count the all-to-all CX of one shot, or return ``None`` if the circuit's blocks are too large to count."""
+    try:
+        return pipeline.two_qubit_gates(assemble_whole(design).sampler.circuit())
+    except LimitError:
+        return None
+
+
+def _samplers(design: Design) -> tuple[SamplerCircuit, Parts]:
+    """Return the sampler that the circuit starts with, and the samplers by name."""
+    problem, proposal = design.problem, design.problem.proposal
+    parts: Parts = {
+        "sampler": design.signal.sampler(problem) if design.signal else problem.event.source.sampler
+    }
+    if type(proposal) is not Proposal or proposal.source is not problem.event.source:
+        parts[proposal.part] = proposal.sampler()
+    drawn = parts.get(proposal.part, parts["sampler"])
+    assert isinstance(drawn, SamplerCircuit)
+    return drawn, parts
 
 
 def _next_stage(state: ProjectedUnitary, filtered: ProjectedUnitary) -> ProjectedUnitary:

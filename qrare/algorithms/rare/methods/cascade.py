@@ -18,6 +18,7 @@ from qrare.algorithms.rare.problem.problem import Problem
 from qrare.errors import LimitError
 from qrare.qsp import certified, fitted, tuned
 from qrare.qsp.amplification import Amplification
+from qrare.qsp.filters import Filter
 from qrare.qsp.levels import Levels
 
 _POLISHED = 2  # how many of the best candidates get the slow search for a shorter last filter
@@ -39,6 +40,9 @@ class CascadeMethod(Method):
         return (
             super().competes(problem) and problem.spectrum is not None and problem.settings.amplify != "none"
         )
+
+    def least_costs(self, problem: Problem) -> tuple[float, float]:
+        return AmplitudeMethod().least_costs(problem)
 
     def _design(self, problem: Problem) -> Design:
         """Return the cheapest cascade found, which may be the single filter that the search starts from."""
@@ -66,7 +70,8 @@ def _with_last_filter(
     problem = early.problem
     if (band := problem.settings.band) is not None:
         bands = AmplitudeSignal(problem.event.source).bands(problem.event.cut, band, problem.target.floor)
-        droop = math.prod(certified.least_on_pass_band(stage.filter, bands.passing) for stage in early.stages)
+        filters = [stage.filter for stage in early.stages if isinstance(stage.filter, Filter)]
+        droop = math.prod(certified.least_on_pass_band(each, bands.passing) for each in filters)
         bands = replace(bands, droop=droop)
         rough = early.ending_with(certified.certify_kaiser(bands, tolerance))
         return rough, lambda: early.ending_with(certified.certify(bands, tolerance))

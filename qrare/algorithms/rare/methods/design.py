@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from qrare.circuits import ProjectedUnitary, SamplerCircuit
 from qrare.qsp.amplification import Amplification
 from qrare.qsp.certified import Certificate
 from qrare.qsp.filters import Filter
+from qrare.qsp.fourier import FourierFilter
 
 TINY = 1e-300
 """Stands in for zero under a division."""
@@ -38,7 +39,7 @@ class Signal(ABC):
         """Build one call of the signal."""
 
     @abstractmethod
-    def filtered(self, block: ProjectedUnitary, chosen: Filter) -> ProjectedUnitary:
+    def filtered(self, block: ProjectedUnitary, chosen: Any) -> ProjectedUnitary:
         """Build the block that multiplies each outcome's amplitude by the filter's response."""
 
     def sampler(self, problem: Problem) -> SamplerCircuit:
@@ -49,12 +50,16 @@ class Signal(ABC):
         """Return the score that the circuit reads for each outcome."""
         return problem.event.scores(codes)
 
+    def bond_dimension(self, design: Design) -> int | None:
+        """Estimate how large a matrix product state of the circuit gets, if it stays small."""
+        return None
+
 
 @dataclass(frozen=True)
 class Stage:
     """A filter, and the amplification of everything up to it."""
 
-    filter: Filter
+    filter: Filter | FourierFilter
     amplification: Amplification
 
 
@@ -65,18 +70,19 @@ class Design:
     Attributes:
         method: The name of the method that made it.
         problem: With the proposal that the method chose.
-        signal: What the filters act on.
-        stages: In the order in which they run. Only a cascade has more than one.
+        signal: What the filters act on; ``None`` if the method has no use for filters.
+        stages: In the order in which they run. Only a cascade has several. With none, the proposal
+            is already the target.
         certificate: The error bound of the last filter, if that was designed without reading P.
     """
 
     method: str
     problem: Problem
-    signal: Signal
+    signal: Signal | None
     stages: tuple[Stage, ...] = ()
     certificate: Certificate | None = None
 
-    def ending_with(self, last: Filter | Certificate) -> Design:
+    def ending_with(self, last: Filter | FourierFilter | Certificate) -> Design:
         """Add the last filter, with the amplification that its acceptance calls for."""
         certificate, chosen = (last, last.filter) if isinstance(last, Certificate) else (None, last)
         plain = replace(self, stages=(*self.stages, Stage(chosen, Amplification())), certificate=certificate)
@@ -97,14 +103,26 @@ class Design:
         """The certified bound on the TVD, without what leaks from the band."""
         return None if self.certificate is None else self.certificate.tvd
 
+    @property
+    def amplification(self) -> Amplification:
+        """That of the last stage."""
+        return self.stages[-1].amplification if self.stages else Amplification()
+
+    def scores(self, codes: np.ndarray) -> Floats:
+        """Return the score that the circuit reads for each outcome."""
+        return self.signal.scores(self.problem, codes) if self.signal else self.problem.event.scores(codes)
+
     def responses(self, scores: Floats) -> list[Floats]:
-        """For each stage, return the product of the responses of the filters up to it."""
-        angles = self.signal.frequencies(scores)
-        return list(np.cumprod([stage.filter.response(angles) for stage in self.stages], axis=0))
+        """Return the product of the filters' responses before the first stage, and after each."""
+        products = [np.ones(len(scores))]
+        for stage in self.stages:
+            assert self.signal is not None
+            products.append(products[-1] * stage.filter.response(self.signal.frequencies(scores)))
+        return products
 
     @cached_property
     def _passed(self) -> list[Floats] | None:
-        """For each stage, the mass at each level that it lets through."""
+        """The mass at each level that is drawn, and that each stage lets through."""
         spectrum, drawn = self.problem.spectrum, self.problem.proposal.mass
         if spectrum is None or drawn is None:
             return None
@@ -115,8 +133,10 @@ class Design:
         """The chance that a shot is accepted, where P is known."""
         if self._passed is None:
             return None
+        if not self.stages:
+            return 1.0
         success, before = self.problem.proposal.source.herald_chance, 1.0
-        for stage, passed in zip(self.stages, self._passed):
+        for stage, passed in zip(self.stages, self._passed[1:]):
             mass = max(float(passed.sum()), TINY)
             success, before = stage.amplification.success(success * mass / before), mass
         return success
@@ -127,10 +147,9 @@ class Design:
         return None if self._passed is None else self._passed[-1] / max(self._passed[-1].sum(), TINY)
 
     def tvd_of(self, shares: Floats) -> float:
-        """Return the total variation distance of these shares from the target, with the error of binning."""
+        """Return the total variation distance of these shares from the target, with what the spectrum hides."""
         target = self.problem.target
-        binning = target.known_spectrum.binning_error(target.event.cut)
-        return min(1.0, 0.5 * float(np.abs(shares - target.shares).sum()) + binning)
+        return min(1.0, 0.5 * float(np.abs(shares - target.shares).sum()) + target.hidden_error)
 
     @property
     def calls_per_accepted_shot(self) -> float:

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from typing import ClassVar
+
+import numpy as np
 
 from qrare.algorithms.rare.methods.design import Design
 from qrare.algorithms.rare.problem.problem import Problem
 from qrare.errors import InputError
+
+_DEGREES = sorted({2 * round(half) for half in np.geomspace(1, 1000, 32)})
 
 
 class Method(ABC):
@@ -19,13 +24,20 @@ class Method(ABC):
     one_filter: ClassVar[bool] = True
     """Whether it makes a single filter, whose degree can be fixed."""
 
+    tilts: ClassVar[bool] = False
+    """Whether it can draw from a tilted chain."""
+
     def obstacle(self, problem: Problem) -> str | None:
         """Say why the method does not apply, and what to use instead; or return ``None`` if it applies."""
         return None
 
     def competes(self, problem: Problem) -> bool:
         """Say whether ``method="auto"`` should try it."""
-        return self.obstacle(problem) is None
+        return self.obstacle(problem) is None and (self.tilts or not problem.settings.tilt)
+
+    def least_costs(self, problem: Problem) -> tuple[float, float]:
+        """Return lower bounds on the queries and on the CX for each accepted shot, without designing."""
+        return 0.0, 0.0
 
     def design(self, problem: Problem) -> Design:
         """Choose the filters and the amplification.
@@ -36,7 +48,18 @@ class Method(ABC):
         """
         if (reason := self.obstacle(problem)) is not None:
             raise InputError(reason)
+        if problem.settings.tilt and not self.tilts:
+            raise InputError(
+                f'method="{self.name}" cannot tilt its source. Leave tilt out, or use "surprisal".'
+            )
         return self._design(problem)
+
+    def families(self, problem: Problem) -> Iterator[Iterable[Design]]:
+        """Yield series of ever larger designs. Under noise, one that misses the tolerance may be the best."""
+        if not self.one_filter or problem.settings.degree is not None:
+            yield [self.design(problem)]
+        else:
+            yield (self.design(problem.with_settings(degree=degree)) for degree in _DEGREES)
 
     @abstractmethod
     def _design(self, problem: Problem) -> Design:

@@ -1,139 +1,78 @@
-"""The surprisal method: filter ``-ln P(x)`` itself, which for a chain is a sum of local terms.
+"""The surprisal method, for chains: filter the score itself, which is a sum of local terms.
 
-The filter is periodic in the surprisal, so the spectrum is wrapped around a circle. It need cover
-the spectrum only once: the rare arc meets the common arc at the threshold on one side and, across
-a gap, on the other. A far tail of negligible mass may wrap into the wrong arc.
+It draws from a tilted chain under which the event is common, and a Fourier filter then undoes the tilt
+(``fourier.py``). A polynomial filter on one ancilla serves a fixed degree or a band (``polynomial.py``).
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
-import numpy as np
-
-from qrare._checks import Floats
-from qrare.algorithms.rare.methods.amplitude import certified_filter
-from qrare.algorithms.rare.methods.design import Design, Signal
+from qrare.algorithms.rare.methods import fourier, hidden, polynomial
+from qrare.algorithms.rare.methods.assembly import two_qubit_gates
+from qrare.algorithms.rare.methods.design import TINY, Design
 from qrare.algorithms.rare.methods.method import Method
 from qrare.algorithms.rare.problem.problem import Problem
-from qrare.circuits import ProjectedUnitary
-from qrare.circuits.signal import signal_filter
-from qrare.circuits.surprisal import surprisal_signal
 from qrare.errors import LimitError
-from qrare.models.path_spectrum import PathSums
-from qrare.models.spectrum import TIE, finest
-from qrare.qsp import fitted, tuned
-from qrare.qsp.certified import Bands
-from qrare.qsp.filters import Filter
-from qrare.qsp.levels import Levels
-
-_FEW_LEVELS = 100  # then a fit is quick, and a window's cost says little about the fit's
-_WRAPPED_SHARES = (0.01, 0.1, 0.3)  # of the tolerance: the mass of the far tail that may wrap
-_GAPS = ((1, 0.02), (1, 0.08), (2, 0.2))  # in steps between levels, or as a share of the whole span
-
-
-@dataclass(frozen=True)
-class WrappedSignal(Signal):
-    """Turns one qubit by ``scale * (score - centre)``. The filter is even, so that folds into [0, pi]."""
-
-    sums: PathSums
-    centre: float
-    scale: float
-    part = "signal"
-
-    def frequencies(self, scores: Floats | float) -> Floats:
-        return np.abs((self.scale * (np.asarray(scores) - self.centre) + math.pi) % math.tau - math.pi)
-
-    def block(self) -> ProjectedUnitary:
-        return surprisal_signal(self.sums, self.centre, self.scale)
-
-    def filtered(self, block: ProjectedUnitary, chosen: Filter) -> ProjectedUnitary:
-        return signal_filter(block, chosen)
-
-    def scores(self, problem: Problem, codes: np.ndarray) -> Floats:
-        return self.sums.of_paths(codes)
+from qrare.models.path_sums import PathSums
+from qrare.models.spectrum import finest
+from qrare.models.sum_spectrum import spectra
 
 
 class SurprisalMethod(Method):
     name = "surprisal"
+    tilts = True
 
     def obstacle(self, problem: Problem) -> str | None:
-        if problem.event.source.chain is None:
+        source, base, settings = problem.event.source, problem.target.base, problem.settings
+        if source.path_law is None:
             reason = "it needs the paths of an explicit Markov chain, whose surprisal is a sum of local terms"
-        elif problem.target.base.chain is None:
-            reason = "it needs draw_from to be the paths of an explicit Markov chain too"
+        elif base is not source and (base.chain is None or source.chain is None):
+            reason = "it needs the source and draw_from both to be the paths of explicit Markov chains"
         elif problem.spectrum is None:
             reason = "it writes the chain's probabilities into its gates, which black_box forbids"
+        elif settings.band is not None and source.chain is None:
+            reason = "it only approximates a hidden model, so no band can certify it"
         else:
             return None
         return f'method="surprisal" does not apply here: {reason}. Use "amplitude" or "cascade".'
 
     def _design(self, problem: Problem) -> Design:
-        target, settings = problem.target, problem.settings
-        sums = target.event.local_terms(target.base)
-        assert sums is not None
-        if math.isinf(target.known_spectrum.score[-1]):  # the gates give impossible paths a finite score
-            spectrum, _ = finest(sums.spectra(), lambda _: target.event.cut, settings.tolerance)
-            problem = Problem.of(replace(target, spectrum=spectrum), settings)
-        if settings.band is not None:
-            return _certified(problem, sums, math.log1p(settings.band))
-        chosen, signal = _tuned(problem, sums)
-        return Design(self.name, problem, signal).ending_with(chosen)
-
-
-def _tuned(problem: Problem, sums: PathSums) -> tuple[Filter, WrappedSignal]:
-    """Tune a filter for each way to wrap the spectrum, and return the best pair."""
-    tolerance, degree = problem.filter_tolerance(), problem.settings.degree
-    options: list[tuple[Filter, Levels, WrappedSignal]] = []
-    refusal = None
-    for signal, levels in _wrappings(problem, sums):
+        problem, sums = _on_a_chain(problem)
+        if problem.settings.band is not None:
+            return polynomial.certified(self.name, problem, sums)
+        if problem.settings.degree is not None:
+            return polynomial.tuned(self.name, problem, sums)
+        best = fourier.cheapest(self.name, problem, sums)
+        if best is None:
+            return polynomial.tuned(self.name, problem, sums)
+        if problem.settings.tilt or not polynomial.may_beat(problem, best):
+            return best
         try:
-            if degree is None:
-                guess = options[-1][0].degree if options else None
-                options.append((tuned.tune_kaiser(levels, tolerance, guess), levels, signal))
-            else:
-                options.append((tuned.best_of_degree(levels, degree), levels, signal))
-        except LimitError as error:
-            refusal = error
-    if refusal is not None and not options:
-        raise refusal
-    if degree is None:
-        options.sort(key=lambda option: tuned.cost(*option[:2]))
-        refined = options[: 8 if len(problem.target.shares) < _FEW_LEVELS else 2]
-        options = [(fitted.shorten(f, levels, tolerance), levels, signal) for f, levels, signal in refined]
-    rank = tuned.cost if degree is None else fitted.merit
-    best, _, signal = min(options, key=lambda option: rank(*option[:2]))
-    return best, signal
+            return min(best, polynomial.tuned(self.name, problem, sums), key=_gates_per_accepted_shot)
+        except LimitError:
+            return best
+
+    def families(self, problem: Problem) -> Iterator[Iterable[Design]]:
+        if problem.settings.band is None and problem.settings.degree is None:
+            yield fourier.designs(self.name, *_on_a_chain(problem))
+        yield from super().families(problem)
 
 
-def _certified(problem: Problem, sums: PathSums, width: float) -> Design:
-    """Wrap the whole span of scores, with a transition of ``width`` at the cut and in the gap."""
-    cut = problem.event.cut
-    edge = cut - TIE
-    near, far = min(sums.span[0], edge - 2 * width), max(sums.span[1], cut + TIE)
-    scale = math.tau / (far - near + width)
-    passing = scale * (far - edge) / 2
-    bands = Bands(passing, passing + scale * (width - TIE), problem.target.floor)
-    signal = WrappedSignal(sums, (edge + far) / 2, scale)
-    return Design(SurprisalMethod.name, problem, signal).ending_with(
-        certified_filter(problem.settings, bands)
-    )
+def _gates_per_accepted_shot(design: Design) -> float:
+    return (two_qubit_gates(design) or math.inf) / max(design.success or 1.0, TINY)
 
 
-def _wrappings(problem: Problem, sums: PathSums) -> Iterator[tuple[WrappedSignal, Levels]]:
-    """Yield a few ways to wrap the spectrum. They differ in how much of the far tail folds, and in the gap."""
-    spectrum, tolerance = problem.target.known_spectrum, problem.settings.tolerance
-    level, weight = spectrum.score, spectrum.mass / problem.target.mass
-    first = int(spectrum.rare(problem.event.cut).argmax())
-    jump = level[first] - level[first - 1] if first else 1.0
-    edge = level[first] - jump / 2
-    near = min(level[int((np.cumsum(weight) > _WRAPPED_SHARES[0] * tolerance).argmax())], level[first] - jump)
-    beyond = np.cumsum(weight[::-1])[::-1] - weight
-    beyond[-1] = 0
-    fars = {level[max(first, int((beyond <= share * tolerance).argmax()))] for share in _WRAPPED_SHARES}
-    for far in sorted(fars, reverse=True):
-        for gap in sorted({max(steps * jump, share * (far - near)) for steps, share in _GAPS}):
-            signal = WrappedSignal(sums, (edge + far + gap / 2) / 2, math.tau / (far - near + gap))
-            yield signal, problem.levels(signal.frequencies(level), float(signal.frequencies(edge)))
+def _on_a_chain(problem: Problem) -> tuple[Problem, PathSums]:
+    """Restate the problem for a chain whose score is finite on every transition, and return its sums."""
+    if problem.event.local_terms(problem.target.base) is None:
+        problem = hidden.as_chain(problem)
+    target, settings = problem.target, problem.settings
+    sums = target.event.local_terms(target.base)
+    assert sums is not None
+    if math.isinf(target.known_spectrum.score[-1]):  # the gates give impossible paths a finite score
+        spectrum, _ = finest(spectra(sums), lambda _: target.event.cut, settings.tolerance)
+        problem = Problem.of(replace(target, spectrum=spectrum), settings)
+    return problem, sums

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from qrare.algorithms.rare.methods.amplitude import AmplitudeMethod
 from qrare.algorithms.rare.methods.cascade import CascadeMethod
+from qrare.algorithms.rare.methods.direct import DirectMethod
 from qrare.algorithms.rare.methods.method import Method
 from qrare.algorithms.rare.methods.paper import PaperMethod
 from qrare.algorithms.rare.methods.surprisal import SurprisalMethod
@@ -16,6 +17,7 @@ METHODS: dict[str, Method] = {
         CascadeMethod(),
         SurprisalMethod(),
         PaperMethod(),
+        DirectMethod(),
     )
 }
 """From the most general to the most specialised. Where a specialised one applies, it is usually cheaper."""
@@ -27,9 +29,14 @@ def competing(problem: Problem, one_filter: bool = False) -> list[Method]:
     A degree means something else to each method, so a fixed degree goes to the most general one.
     """
     found = [m for m in METHODS.values() if m.competes(problem) and (m.one_filter or not one_filter)]
+    if not found:  # only a tilt rules out the most general method
+        found = [method for method in METHODS.values() if method.tilts]
     return found if problem.settings.degree is None else found[:1]
 
 
 def most_specialised(problem: Problem) -> Method:
-    """Return the method with one filter that is likely to be cheapest, without designing any."""
-    return competing(problem, one_filter=True)[-1]
+    """Return the method with one filter that is likely to be cheapest, without designing any.
+
+    Only a general method serves a hidden model here, because the other's error is merely estimated.
+    """
+    return competing(problem, one_filter=True)[-1 if problem.event.source.chain else 0]

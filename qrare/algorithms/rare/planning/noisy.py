@@ -8,10 +8,8 @@ since one fault usually scrambles the signal qubit and no more.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from qrare.algorithms.rare.methods.design import TINY, Design
 from qrare.algorithms.rare.methods.method import Method
@@ -24,7 +22,6 @@ from qrare.errors import LimitError
 from qrare.qsp.amplification import Amplification
 
 _HOPELESS = 6.0  # at a fidelity under exp(-6), longer circuits are not tried
-_DEGREES = sorted({2 * round(half) for half in np.geomspace(1, 1000, 32)})
 _CALLS = (1, 3, 5, 9)
 
 
@@ -39,7 +36,8 @@ def best_for_device(problem: Problem, methods: Sequence[Method], device: Device)
     found: list[_Candidate] = []
     for method in methods:
         try:
-            found += _candidates(problem, method, device)
+            for family in method.families(problem):
+                found += _candidates(problem, family, device)
         except LimitError:
             if not found and method is methods[-1]:
                 raise
@@ -48,15 +46,13 @@ def best_for_device(problem: Problem, methods: Sequence[Method], device: Device)
     return best.circuit
 
 
-def _candidates(problem: Problem, method: Method, device: Device) -> Iterator[_Candidate]:
-    """Try ever higher degrees, until noise drowns the circuit or the filter is as good as it needs to be."""
-    free = method.one_filter and problem.settings.degree is None
+def _candidates(problem: Problem, family: Iterable[Design], device: Device) -> Iterator[_Candidate]:
+    """Try ever larger designs, until noise drowns the circuit or the filter is as good as it needs to be."""
     rates = None
-    for degree in _DEGREES if free else [problem.settings.degree]:
-        design = method.design(problem.with_settings(degree=degree))
+    for design in family:
         log_infidelities = []
         for circuit in map(PlannedCircuit, _amplifications(design)):
-            per_gate, readout = rates = rates or _error_rates(circuit, device)
+            per_gate, readout = rates = rates if rates and rates[0] else _error_rates(circuit, device)
             gates = circuit.two_qubit_gates or 0
             log_infidelities.append(readout + per_gate * gates)
             tvd, acceptance = _under_noise(circuit.design, math.exp(-log_infidelities[-1]))
@@ -68,9 +64,9 @@ def _candidates(problem: Problem, method: Method, device: Device) -> Iterator[_C
 
 def _amplifications(design: Design) -> list[Design]:
     """Under noise, fewer Grover rounds than the ideal number may be better."""
-    if design.problem.settings.amplify != "auto":
+    if design.problem.settings.amplify != "auto" or not design.stages:
         return [design]
-    most = design.stages[-1].amplification.calls
+    most = design.amplification.calls
     return [design.amplified(Amplification(calls)) for calls in _CALLS if calls <= most]
 
 

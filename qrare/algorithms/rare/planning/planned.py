@@ -6,16 +6,17 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
-from qrare.algorithms.rare.methods.assembly import assemble
+from qrare.algorithms.rare.methods.assembly import assemble_whole
 from qrare.algorithms.rare.methods.design import TINY, Design, Stage
+from qrare.algorithms.rare.methods.direct import direct_gates
 from qrare.algorithms.rare.planning.prediction import Prediction, predict
 from qrare.algorithms.rare.problem.classical_cost import PAPER_FAILURE, log_learning_draws
 from qrare.backends.compiler import pipeline
 from qrare.backends.executable import Executable
 from qrare.backends.results.samples import Reference
-from qrare.circuits import SamplerCircuit
 from qrare.errors import LimitError
 from qrare.qsp.amplification import Amplification
+from qrare.qsp.filters import Filter
 from qrare.qsp.kaiser import KaiserFilter
 
 _RECORDED_BITS = 16  # a job record holds P of every outcome only up to this width
@@ -28,14 +29,19 @@ class PlannedCircuit(Executable):
         design: What it was built from.
         parts: Each block on the way to the circuit, by name.
         alternatives: If ``method="auto"`` chose it, the costs of each method that was tried.
+        amplified_gates: If amplification was left out so that it can be simulated, the CX for each
+            accepted shot that it would take with it.
         for_device: If it was planned for a device's noise, the device and the modelled TVD.
     """
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        state, self.parts = assemble(design)
+        state, self.parts = assemble_whole(design)
         super().__init__(state.circuit(), state.outcome_qubits, state.herald_qubits)
+        self.junk = state.junk_qubits
         self.labels, self.predicted_success = design.problem.event.source.labels, design.success
+        self.bond_dimension = design.signal.bond_dimension(design) if design.signal else None
+        self.amplified_gates: float | None = None
         self.alternatives: dict[str, dict[str, Any]] = {}
         self.for_device: dict[str, Any] | None = None
 
@@ -50,7 +56,7 @@ class PlannedCircuit(Executable):
 
     @property
     def degree(self) -> int:
-        return max(degree for degree, _ in self.stages)
+        return max((degree for degree, _ in self.stages), default=0)
 
     @cached_property
     def two_qubit_gates(self) -> int | None:
@@ -70,41 +76,52 @@ class PlannedCircuit(Executable):
             "two_qubit_gates": None if gates is None else gates / share,
         }
 
+    @cached_property
+    def direct(self) -> tuple[int, bool] | None:
+        """The CX of preparing the known answer from its table, and whether that is only an upper bound."""
+        return direct_gates(self.design.problem)
+
+    def compared(self) -> dict[str, dict[str, Any]]:
+        """Return the costs of the methods that ``auto`` tried, and of the direct preparation beside them."""
+        if not self.alternatives or self.direct is None:
+            return self.alternatives
+        direct = {"degree": 0, "queries": 0, "signal_calls": 0, "two_qubit_gates": self.direct[0]}
+        return self.alternatives | {"direct": direct}
+
     def classical_costs(self) -> dict[str, Any]:
         """Return the draws for each sample if P can be evaluated, and the log of those needed first if not."""
-        event, mass = self.design.problem.event, self.prediction.rare_mass
+        event, mass = self.design.problem.target.reported.event, self.prediction.rare_mass
         learning = log_learning_draws(event.cut, event.source.log_size, PAPER_FAILURE)
         return {"draws_per_sample": mass and 1 / mass, "log_draws_to_learn": learning}
 
-    def as_sampler(self) -> SamplerCircuit:
-        sampler, drawn = super().as_sampler(), self.parts.get("draw_from", self.parts["sampler"])
-        assert isinstance(drawn, SamplerCircuit)
-        if not drawn.junk_qubits and len(self.stages) == 1:  # the other qubits end at zero
-            sampler.junk_qubits = ()
-        return sampler
-
-    def with_degree(self, degree: int) -> Executable:
+    def with_degree(self, degree: int) -> Executable | None:
+        if not self.design.stages or not isinstance(self.design.stages[-1].filter, Filter):
+            return None
         any_filter = KaiserFilter(degree, cutoff=1.0, beta=0.0)  # only its gates are counted
         return PlannedCircuit(self.design.with_stages([Stage(any_filter, Amplification())]))
 
     def reference(self, codes: Iterable[int] | None) -> Reference | None:
-        target, bits = self.design.problem.target, len(self.outcome)
+        target, bits = self.design.problem.target.reported, len(self.outcome)
         if target.spectrum is None or (codes is None and bits > _RECORDED_BITS):
             return None
-        return target.event.reference(range(1 << bits) if codes is None else codes, target.base, target.mass)
+        return target.event.reference(
+            range(1 << bits) if codes is None else codes, target.base, target.spectrum
+        )
 
     def summary(self) -> dict[str, Any]:
-        figures = ("rare_mass", "rare_outcomes", "success", "tvd", "tvd_bound", "zeta")
+        figures = ("rare_mass", "rare_outcomes", "success", "tvd", "tvd_bound", "zeta", "estimated")
         return {
-            **self.design.problem.event.describe(),
+            **self.design.problem.target.reported.event.describe(),
             "method": self.design.method,
             "filter": "tuned" if self.design.bound is None else "certified",
             "degree": self.degree,
             "stages": [list(stage) for stage in self.stages],
-            "amplify": self.design.stages[-1].amplification.kind,
+            "amplify": self.design.amplification.kind,
+            "tilt": self.design.problem.proposal.tilt,
             **super().summary(),
             **{name: getattr(self.prediction, name) for name in figures},
-            "alternatives": self.alternatives,
+            "alternatives": self.compared(),
+            "direct_two_qubit_gates": self.direct and self.direct[0],
             "for_device": self.for_device,
             "classical": self.classical_costs(),
         }

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
+
+from threadpoolctl import threadpool_limits
 
 from qrare import _checks
 from qrare._progress import step
@@ -13,6 +15,7 @@ from qrare.algorithms.rare.methods.table import METHODS, competing
 from qrare.algorithms.rare.planning import noisy
 from qrare.algorithms.rare.planning.planned import PlannedCircuit
 from qrare.algorithms.rare.planning.plans import Plan
+from qrare.algorithms.rare.planning.simulable import simulable
 from qrare.algorithms.rare.problem.improbable import checked_band
 from qrare.algorithms.rare.problem.problem import Problem, Settings, Target, known_target
 from qrare.algorithms.rare.problem.sources import Source
@@ -21,6 +24,7 @@ from qrare.backends.resolve import Backend, resolve
 from qrare.errors import MIN_RARE_MASS, InputError, LimitError
 
 AMPLIFICATIONS = ("auto", "grover", "fixed-point", "none")
+_HOPELESS = 10  # a method whose bound is this many times the best so far is not even designed for comparison
 
 
 def plan(
@@ -41,6 +45,7 @@ def plan(
     success: float = 0.9,
     draw_from: Any = None,
     outcome: Iterable[int] | None = None,
+    tilt: float | Literal[False] | None = None,
 ) -> Plan:
     """Build a circuit that yields only the rare outcomes of a source.
 
@@ -65,16 +70,21 @@ def plan(
         herald_probability: The chance that the source's own post-selection succeeds, where that
             cannot be computed.
         backend: Choose the method, the degree and the amplification that give the least error under
-            this device's noise, instead of meeting the tolerance.
+            this device's noise, instead of meeting the tolerance. With ``"aer"``, leave out
+            amplification if the circuit would otherwise be slow to simulate.
         degree: Fix the degree of a single filter, which must be even, and take the best such filter.
-        method: ``"amplitude"``, ``"cascade"``, ``"surprisal"`` or ``"paper"``. The default, ``"auto"``,
-            takes the one with the fewest two-qubit gates for each accepted shot.
+        method: ``"amplitude"``, ``"cascade"``, or ``"surprisal"``. The default, ``"auto"``, takes the one
+            with the fewest two-qubit gates for each accepted shot. Two more are baselines: ``"paper"``, the
+            published circuit, and ``"direct"``, which prepares the known answer from its table.
         amplify: ``"grover"``, ``"fixed-point"`` or ``"none"``. The default, ``"auto"``, is Grover's
             where the rare mass is known. In a cascade this applies to the last stage.
         success: The acceptance that fixed-point amplification guarantees.
         draw_from: Draw from this source instead, which must have the same outcomes. P still decides
             what is rare, and then ``P(x) = 0`` counts as rare.
         outcome: For a circuit, the qubits that hold its outcome, least significant first.
+        tilt: A chain is drawn with its probabilities multiplied by ``P(x) ** -tilt``, which makes the
+            rare paths common, and the filter then undoes that. ``None`` lets the planner choose,
+            ``False`` forbids it, and a number fixes it. With ``degree``, ``None`` means no tilt.
 
     Returns:
         A program that can be inspected, counted, compiled and run.
@@ -97,7 +107,12 @@ def plan(
         degree=None if degree is None else _checks.even_degree(degree),
         amplify=_checks.choice("amplify", amplify, AMPLIFICATIONS),
         success=_checks.number("success", success, 0, 1),
+        tilt=None if tilt is None else 0.0 if tilt is False else _checks.number("tilt", tilt, 0, ends="[)"),
     )
+    if settings.tilt and band is not None:
+        raise InputError(
+            "A tilt is worked out from P, and a filter with a band uses no P. Give only one of them."
+        )
     floor = None if min_mass is None else _checks.number("min_mass", min_mass, MIN_RARE_MASS, 1, "[]")
     if _checks.flag("black_box", black_box) and (band is None or floor is None):
         raise InputError("black_box needs a band, such as 0.5, and min_mass, a floor on the rare mass.")
@@ -105,15 +120,18 @@ def plan(
     drawn = origin if draw_from is None else origin.matched(draw_from, "draw_from")
     asked = _Asked(origin, drawn, keyword, value, floor, herald_probability)
     blind = black_box or (band is not None and floor is not None and not (origin.knowable and drawn.knowable))
-    with step("Planning"):
+    # The fits multiply many small matrices, for which several threads are far slower than one.
+    with step("Planning"), threadpool_limits(1, "blas"):
         problem = Problem.of((_blind_target if blind else _target_from_p)(asked, settings), settings)
         device = None if backend is None else resolve(backend, origin.least_qubits).device
         methods = competing(problem, one_filter=device is not None) if method == "auto" else [METHODS[method]]
         if device is not None and problem.spectrum is not None:
             return Plan(noisy.best_for_device(problem, methods, device))
         if method != "auto" or degree is not None:
-            return Plan(PlannedCircuit(methods[0].design(problem)))
-        return Plan(_cheapest(problem))
+            planned = PlannedCircuit(methods[0].design(problem))
+        else:
+            planned = _cheapest(problem)
+        return Plan(simulable(planned, for_simulator=backend is not None))
 
 
 @dataclass(frozen=True)
@@ -157,16 +175,28 @@ def _cheapest(problem: Problem) -> PlannedCircuit:
     """Design by each method that competes, and note on the winner what the others would cost."""
     circuits: dict[str, PlannedCircuit] = {}
     costs: dict[str, dict[str, Any]] = {}
-    for method in competing(problem):
+    refusal: LimitError | None = None
+    methods, least = competing(problem), math.inf
+    for method in reversed(methods):  # the likeliest winner first
+        queries, gates = method.least_costs(problem)
+        if gates > _HOPELESS * least:
+            bounds = {"degree": None, "queries": queries, "signal_calls": 0, "two_qubit_gates": gates}
+            costs[method.name] = bounds | {"at_least": True}
+            continue
         try:
             circuits[method.name] = PlannedCircuit(method.design(problem))
             costs[method.name] = circuits[method.name].costs()
+            least = min(least, costs[method.name]["two_qubit_gates"] or math.inf)
         except LimitError as error:
-            costs[method.name], refusal = {"refused": str(error)}, error
+            costs[method.name], refusal = {"refused": str(error)}, refusal or error
     if not circuits:
+        assert refusal is not None
         raise refusal
-    best = min(
-        circuits, key=lambda name: (costs[name]["two_qubit_gates"] or math.inf, costs[name]["queries"])
-    )
-    circuits[best].alternatives = costs
+
+    def cost(name: str) -> tuple[float, float]:
+        gates = costs[name]["two_qubit_gates"]
+        return math.inf if gates is None else gates, costs[name]["queries"]
+
+    best = min(reversed(circuits), key=cost)
+    circuits[best].alternatives = {method.name: costs[method.name] for method in methods}
     return circuits[best]

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from qrare._display import Table, View, from_log
+from qrare.algorithms.rare.methods.design import Design
 from qrare.algorithms.rare.planning.planned import PlannedCircuit
 from qrare.algorithms.rare.planning.prediction import Prediction, facts_of
 from qrare.backends.program import Program
+from qrare.qsp.fourier import FourierFilter
 
 
 class Plan(Program):
@@ -15,8 +17,9 @@ class Plan(Program):
         threshold: D. For long paths it may underflow to zero; ``log_threshold`` never does.
         log_threshold: The natural logarithm of D.
         method: The method that was used.
-        degree: The highest degree of a filter.
+        degree: The highest degree of a filter. A Fourier filter with ``m`` signal calls counts as ``2^m - 1``.
         stages: For each filter, its degree and the number of calls that amplify it.
+        tilt: The chain was drawn with its probabilities multiplied by ``exp(tilt * score)``; 0 if it was not.
         parts: Each block on the way to the circuit, by name, for inspection.
     """
 
@@ -24,10 +27,11 @@ class Plan(Program):
 
     def __init__(self, planned: PlannedCircuit) -> None:
         self._inner = planned
-        event = planned.design.problem.event.describe()
+        event = planned.design.problem.target.reported.event.describe()
         self.threshold, self.log_threshold = event["threshold"], event["log_threshold"]
         self.method, self.parts = planned.design.method, planned.parts
         self.degree, self.stages = planned.degree, planned.stages
+        self.tilt = planned.design.problem.proposal.tilt
 
     def predict(self) -> Prediction:
         """Work out from the filter what a run without noise would give. This is not a run.
@@ -41,14 +45,13 @@ class Plan(Program):
     def _view(self) -> View:
         planned = self._inner
         design, classical = planned.design, planned.classical_costs()
-        last, each = design.stages[-1], classical["draws_per_sample"]
-        band, calls = design.problem.settings.band, last.amplification.calls
-        made = "tuned to the known P" if design.bound is None else f"certified for band {band:g}"
+        each = classical["draws_per_sample"]
         facts: list[tuple[str, object]] = [
             ("threshold", from_log(self.log_threshold)),
             ("method", self.method + (" (chosen by auto)" if planned.alternatives else "")),
-            ("filter", f"{last.filter.kind}, degree {last.filter.degree:,}, {made}"),
-            ("amplification", f"{last.amplification.kind}, {calls:,} calls" if calls > 1 else "none"),
+            *([("tilt", self.tilt)] if self.tilt else []),
+            ("filter", _filter_text(design)),
+            ("amplification", _amplification_text(planned)),
         ]
         if len(self.stages) > 1:
             facts.append(("stages (degree x calls)", ", ".join(f"{d:,} x {r:,}" for d, r in self.stages)))
@@ -56,6 +59,9 @@ class Plan(Program):
         if planned.for_device:
             facts.append(("planned for", planned.for_device["backend"]))
             facts.append(("modelled TVD under its noise", planned.for_device["tvd"]))
+        if planned.direct is not None and self.method != "direct":
+            gates, is_bound = planned.direct
+            facts.append(("direct, from a table of the answer", f"{'at most ' * is_bound}{gates:,} CX"))
         learning = from_log(classical["log_draws_to_learn"])
         facts.append(("classical, given P(x)", "unknown" if each is None else f"{each:.4g} draws per sample"))
         facts.append(("classical, black box", f"{learning} draws to learn the rare set, then the same"))
@@ -63,11 +69,37 @@ class Plan(Program):
 
     def _alternatives(self) -> Table:
         columns = ("degree", "queries", "signal_calls", "two_qubit_gates")
-        rows = [
-            [method, *("-" for _ in columns[1:]), "out of reach"]
-            if "refused" in costs
-            else [method, *(costs[key] and round(costs[key]) for key in columns)]
-            for method, costs in self._inner.alternatives.items()
-        ]
+        rows: list[list[object]] = []
+        for method, costs in self._inner.compared().items():
+            if "refused" in costs:
+                rows.append([method, "-", "-", "-", "out of reach"])
+            elif "at_least" in costs:
+                rows.append(
+                    [method, "-", f"over {costs['queries']:.2g}", 0, f"over {costs['two_qubit_gates']:.2g}"]
+                )
+            else:
+                rows.append([method, *(costs[key] and round(costs[key]) for key in columns)])
         unit = "per accepted shot" if self.success else "per shot"
         return Table([unit, "degree", "queries", "signal calls", "CX"], rows)
+
+
+def _filter_text(design: Design) -> str:
+    if not design.stages:
+        return "none is needed"
+    last = design.stages[-1].filter
+    if isinstance(last, FourierFilter):
+        return f"Fourier, {last.calls} signal calls, tuned to the known P"
+    made = (
+        "tuned to the known P"
+        if design.bound is None
+        else f"certified for band {design.problem.settings.band:g}"
+    )
+    return f"{last.kind}, degree {last.degree:,}, {made}"
+
+
+def _amplification_text(planned: PlannedCircuit) -> str:
+    amplification = planned.design.amplification
+    if planned.amplified_gates is not None:
+        gates = f"{planned.amplified_gates:,.0f} CX per accepted shot"
+        return f'none, so that Aer can run it; amplify="grover" takes {gates}'
+    return f"{amplification.kind}, {amplification.calls:,} calls" if amplification.calls > 1 else "none"

@@ -31,6 +31,8 @@ class Prediction(Printable):
             rare outcomes. Where nearby probabilities were binned, the error of that is included.
         tvd_bound: For a plan with a ``band``: the distance is at most this plus ``zeta``, whatever P is.
         zeta: For a plan with a ``band``: the mass of the outcomes in the band, over the rare mass.
+        estimated: Whether these figures rest on random draws, as they do for a hidden model's long paths.
+            They then have no guaranteed error.
     """
 
     success: float | None
@@ -40,6 +42,7 @@ class Prediction(Printable):
     tvd_bound: float | None
     zeta: float | None
     _design: Design = field(compare=False)
+    estimated: bool = False
 
     @cached_property
     def probabilities(self) -> dict[Any, float] | None:
@@ -51,7 +54,7 @@ class Prediction(Printable):
         return {label: share for label, share in zip(names, shares.tolist()) if label is not None}
 
     def _view(self) -> View:
-        return View("Prediction (from the polynomial, not from a run)", facts_of(self))
+        return View("Prediction (from the filter, not from a run)", facts_of(self))
 
 
 def facts_of(prediction: Prediction) -> list[tuple[str, object]]:
@@ -62,36 +65,41 @@ def facts_of(prediction: Prediction) -> list[tuple[str, object]]:
     facts += [("predicted acceptance", prediction.success), ("predicted TVD", prediction.tvd)]
     if prediction.tvd_bound is not None:
         facts += [("certified TVD", f"at most {prediction.tvd_bound:.4g} + zeta"), ("zeta", prediction.zeta)]
+    if prediction.estimated:
+        facts.append(("these figures are", "estimates, from random draws of the hidden model"))
     return facts
 
 
 def predict(design: Design) -> Prediction:
     problem, accepted = design.problem, design.accepted
-    spectrum, cut, band = problem.spectrum, problem.event.cut, problem.settings.band
+    target = problem.target.reported
+    spectrum, cut, band = target.spectrum, problem.event.cut, problem.settings.band
     if spectrum is None or accepted is None:
         return Prediction(None, None, None, None, design.bound, None, design)
-    rare, rare_mass = spectrum.rare(cut), problem.target.mass
+    rare, rare_mass = spectrum.rare(cut), target.mass
     count = math.inf if spectrum.outcomes is None else float(spectrum.outcomes[rare].sum())
     zeta = None
     if band is not None:
         zeta = float(spectrum.mass[spectrum.rare(cut - math.log1p(band) + TIE) & ~rare].sum()) / rare_mass
     outcomes = int(count) if count < _EXACT_COUNT else None
-    return Prediction(
-        design.success, rare_mass, outcomes, design.tvd_of(accepted), design.bound, zeta, design
-    )
+    estimated = spectrum.estimated or problem.target.model_error > TIE
+    tvd = design.tvd_of(accepted)
+    return Prediction(design.success, rare_mass, outcomes, tvd, design.bound, zeta, design, estimated)
 
 
 def outcome_table(design: Design) -> tuple[np.ndarray, Floats, Floats]:
     """List every outcome that can be drawn, with its P and its share of the accepted shots."""
     problem = design.problem
     codes, drawn = problem.proposal.source.table
-    passed = drawn * design.responses(design.signal.scores(problem, codes))[-1] ** 2
-    return codes, problem.event.source.probabilities(codes), passed / passed.sum()
+    scores = design.scores(codes)
+    ratios = problem.proposal.log_ratios(scores) + np.log(drawn)
+    passed = np.exp(ratios - ratios.max()) * design.responses(scores)[-1] ** 2
+    return codes, problem.target.reported.event.source.probabilities(codes), passed / passed.sum()
 
 
 def rare_rows(design: Design) -> list[tuple[Any, float, float]]:
     """List each rare outcome's label, its P and its share of the accepted shots, the largest share first."""
-    event = design.problem.event
+    event = design.problem.target.reported.event
     if design.problem.spectrum is None:
         raise InputError(
             "This plan does not know P, so it cannot list the rare outcomes. Sample them instead."

@@ -8,16 +8,17 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from qrare._checks import Floats
 from qrare.algorithms.rare.problem.sources import Source
 from qrare.backends.results.samples import Reference
+from qrare.backends.results.score_law import ScoreLaw
 from qrare.models.path_law import code_array
-from qrare.models.path_spectrum import PathSums
-from qrare.models.spectrum import Spectrum, is_rare
+from qrare.models.path_sums import PathSums
+from qrare.models.spectrum import TIE, Spectrum, is_rare
 
 
 class Event(ABC):
@@ -30,6 +31,7 @@ class Event(ABC):
 
     source: Source
     cut: float
+    score_name: ClassVar[str] = "score"
 
     @abstractmethod
     def scores(self, codes: np.ndarray) -> Floats:
@@ -55,12 +57,18 @@ class Event(ABC):
         """Say of each outcome whether it is wanted."""
         return is_rare(self.scores(codes), self.cut)
 
-    def reference(self, codes: Iterable[int], drawn: Source, mass: float) -> Reference:
-        """Return what is known of some outcomes, to print beside their counts. ``mass`` is the event's."""
+    def reference(self, codes: Iterable[int], drawn: Source, spectrum: Spectrum) -> Reference:
+        """Return what is known of some outcomes and of the event, to print beside their counts."""
         listed = list(codes)
         array = code_array(listed, self.source.bits)
-        chances = self.source.probabilities(array)
-        # An outcome that the source never gives is wanted only if another source is drawn from.
-        wanted = self.contains(array) & ((chances > 0) | (drawn is not self.source))
-        known = {code: chance for code, chance in zip(listed, chances.tolist()) if chance}
-        return Reference(known, frozenset(code for code, yes in zip(listed, wanted.tolist()) if yes), mass)
+        surprisals, scores = self.source.surprisals(array), self.scores(array)
+        if (
+            drawn is self.source
+        ):  # an outcome that the source never gives is wanted only if another is drawn from
+            scores = np.where(np.isfinite(surprisals), scores, -np.inf)
+        known = {code: chance for code, chance in zip(listed, np.exp(-surprisals).tolist()) if chance}
+        wanted = frozenset(code for code, yes in zip(listed, is_rare(scores, self.cut).tolist()) if yes)
+        mass = spectrum.rare_mass(self.cut)
+        shares = spectrum.mass * spectrum.rare(self.cut) / max(mass, 1e-300)
+        law = ScoreLaw.of_levels(self.score_name, spectrum.score, shares, self.cut - TIE) if mass else None
+        return Reference(known, wanted, mass, dict(zip(listed, scores.tolist())), law)

@@ -15,8 +15,9 @@ from qrare._display import from_log
 from qrare.algorithms.rare.problem.events import Event
 from qrare.algorithms.rare.problem.sources import Source
 from qrare.errors import MIN_RARE_MASS, InputError, LimitError
-from qrare.models.path_spectrum import PathSums
-from qrare.models.spectrum import TIE, Spectrum, finest, surprisal_of
+from qrare.models.path_sums import PathSums
+from qrare.models.spectrum import TIE, Spectrum, finest
+from qrare.models.sum_spectrum import spectra
 
 _NARROWEST_BAND = 1e-8  # a little above TIE, within which probabilities count as equal
 
@@ -32,17 +33,20 @@ class Improbable(Event):
     source: Source
     cut: float
     stated: float | None = None
+    score_name = "surprisal"
 
     @property
     def threshold(self) -> float:
         return self.stated or math.exp(-self.cut)
 
     def scores(self, codes: np.ndarray) -> Floats:
-        return surprisal_of(self.source.probabilities(codes))
+        return self.source.surprisals(codes)
 
     def spectra(self, drawn: Source) -> Iterable[Spectrum]:
         if (sums := self._sums(drawn, math.inf)) is not None:
-            return sums.spectra()
+            return spectra(sums)
+        if drawn is self.source and not drawn.listable:
+            return [drawn.hidden_spectrum.estimate(cut=self.cut)]
         codes, mass = drawn.table
         return [Spectrum.of(mass if drawn is self.source else self.source.probabilities(codes), mass)]
 
@@ -53,7 +57,7 @@ class Improbable(Event):
     def _sums(self, drawn: Source, impossible: float) -> PathSums | None:
         if self.source.chain is None or drawn.chain is None:
             return None
-        return PathSums(self.source.chain, drawn.chain, impossible)
+        return PathSums.of_surprisal(self.source.chain, drawn.chain, impossible)
 
     def describe(self) -> dict[str, Any]:
         return {"threshold": self.threshold, "log_threshold": -self.cut}
@@ -114,4 +118,6 @@ def at_mass(mass: Any, source: Source, drawn: Source, tolerance: float) -> Impro
             )
         return cut
 
+    if drawn is source and source.chain is None and not source.listable:
+        return Improbable(source, cut_of(source.hidden_spectrum.estimate(mass=mass)))
     return Improbable(source, finest(Improbable(source, 0.0).spectra(drawn), cut_of, tolerance)[1])

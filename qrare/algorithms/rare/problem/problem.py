@@ -5,13 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from qrare._checks import Floats
 from qrare.algorithms.rare.problem.events import Event
+from qrare.algorithms.rare.problem.proposals import Proposal
 from qrare.algorithms.rare.problem.sources import Source
 from qrare.errors import InputError, LimitError
 from qrare.models.spectrum import TIE, Spectrum, finest
 from qrare.qsp.amplification import Amplification
 from qrare.qsp.levels import Levels
+from qrare.qsp.tilted import TiltedLevels
 
 _MOST_BINNING = 0.9  # the share of the tolerance that binning may take; the filter needs the rest
 
@@ -25,6 +29,7 @@ class Settings:
     degree: int | None = None
     amplify: str = "auto"
     success: float = 0.9
+    tilt: float | None = None
 
 
 @dataclass(frozen=True)
@@ -36,12 +41,26 @@ class Target:
         base: The event's own source, unless the user gave ``draw_from``.
         spectrum: The law of the score under ``base``; ``None`` where that is unknown or may not be read.
         floor: A lower bound on the event's probability.
+        original: The target that the user asked for, if this one only approximates it.
+        model_error: An estimate of the total variation distance (TVD) between the two.
     """
 
     event: Event
     base: Source
     spectrum: Spectrum | None
     floor: float
+    original: Target | None = None
+    model_error: float = 0.0
+
+    @property
+    def reported(self) -> Target:
+        """The target about which results are reported."""
+        return self.original or self
+
+    @property
+    def hidden_error(self) -> float:
+        """The TVD that the spectrum cannot show, from binning it and from approximating the source."""
+        return self.known_spectrum.binning_error(self.event.cut) + self.model_error
 
     @property
     def known_spectrum(self) -> Spectrum:
@@ -59,6 +78,12 @@ class Target:
         spectrum = self.known_spectrum
         return spectrum.mass * spectrum.rare(self.event.cut) / self.mass
 
+    def tilted_levels(self) -> tuple[TiltedLevels, float]:
+        """Return the spectrum as seen from the event's lowest level, and the score of that level."""
+        spectrum = self.known_spectrum
+        origin = float(spectrum.score[spectrum.rare(self.event.cut)][0])
+        return TiltedLevels(spectrum.score - origin, np.log(spectrum.mass) - np.log(self.mass)), origin
+
 
 def known_target(event: Event, base: Source, tolerance: float, min_mass: float | None = None) -> Target:
     """Make a target whose spectrum is fine enough for the tolerance. Some outcomes must be wanted, and some not."""
@@ -70,19 +95,6 @@ def known_target(event: Event, base: Source, tolerance: float, min_mass: float |
             f"min_mass is {min_mass:g}, but the rare mass is only {mass:.6g}. Lower it or leave it out."
         )
     return Target(event, base, spectrum, min_mass or mass / (1 + binning))
-
-
-@dataclass(frozen=True)
-class Proposal:
-    """What the circuit draws before it filters.
-
-    Attributes:
-        source: Its sampler is the circuit's first step.
-        mass: The chance of drawing each level of the target's spectrum, where that is known.
-    """
-
-    source: Source
-    mass: Floats | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,11 +125,12 @@ class Problem:
     def levels(self, angles: Floats, edge: float) -> Levels:
         """Describe the spectrum to a filter that sees its levels at ``angles``, and the cut at ``edge``."""
         assert self.proposal.mass is not None
-        return Levels(angles, self.proposal.mass / self.target.mass, self.target.shares, edge)
+        wanted = float(self.proposal.mass[self.target.shares > 0].sum())
+        return Levels(angles, self.proposal.mass / min(wanted, 1.0), self.target.shares, edge)
 
     def filter_tolerance(self) -> float:
         """Return the TVD that is left for the filter, once binning the spectrum has taken its share."""
-        tolerance, error = self.settings.tolerance, self.target.known_spectrum.binning_error(self.event.cut)
+        tolerance, error = self.settings.tolerance, self.target.hidden_error
         if error > _MOST_BINNING * tolerance and self.settings.degree is None:
             raise LimitError(
                 f"The spectrum of these paths can only be binned to a TVD of {error:.3g}, so the best reachable "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,15 +20,18 @@ from qrare.backends.simulators.native import native_tape
 from qrare.circuits import ProjectedUnitary, SamplerCircuit, markov_sampler, prepare
 from qrare.circuits.foreign import require_bound
 from qrare.circuits.sampler import unmeasured_qubits
-from qrare.errors import InputError
+from qrare.errors import InputError, LimitError
 from qrare.models.chain import MarkovChain
 from qrare.models.distribution import Distribution
 from qrare.models.hidden import HiddenMarkovModel
-from qrare.models.path_law import ChainLaw
+from qrare.models.hidden_spectrum import HiddenSpectrum
+from qrare.models.path_law import ChainLaw, HiddenLaw, PathLaw
 from qrare.models.paths import ChainPaths, Paths
+from qrare.models.spectrum import surprisal_of
 
 # A circuit within both limits is simulated to learn its distribution.
 _MOST_SIMULATED_QUBITS, _MOST_SIMULATED_SECONDS = 24, 120.0
+_QUICK_TABLE = 1 << 20
 _ROUND_OFF = 1e-28  # a simulated probability under this is a zero
 _HERALD_SLACK = 0.01  # how far a stated chance of the herald may be from the simulated one
 
@@ -91,6 +94,29 @@ class Source:
         if self.chain is not None:
             return self.bits + 1
         return self.bits + 1 + self.sampler.num_qubits + len(unmeasured_qubits(self.sampler))
+
+    @property
+    def path_law(self) -> PathLaw | None:
+        """The law of the paths, if the source is an explicit chain or hidden model."""
+        return inner_of(self.model) if isinstance(self.model, Paths) else None
+
+    @cached_property
+    def hidden_spectrum(self) -> HiddenSpectrum:
+        assert isinstance(self.path_law, HiddenLaw)
+        return HiddenSpectrum(self.path_law)
+
+    @cached_property
+    def listable(self) -> bool:
+        """Whether a table of all outcomes is quick to make."""
+        try:
+            return self.path_law is None or bool(self.path_law.support(_QUICK_TABLE))
+        except LimitError:
+            return False
+
+    def with_law(self, law: ChainLaw) -> Source:
+        """Return a source of the same paths under another law."""
+        assert isinstance(self.model, Paths)
+        return Source(ChainPaths(self.model.process, self.model.states, self.model.start, law))
 
     @property
     def chain(self) -> ChainLaw | None:
@@ -177,10 +203,16 @@ class Source:
         law = self._simulated / self._simulated.sum() if self.model is None else self.model.probabilities
         return np.flatnonzero(law), law[law > 0]
 
+    def surprisals(self, wanted: np.ndarray) -> Floats:
+        """Return ``-ln P`` of each of these outcomes. Unlike P, it does not underflow for long paths."""
+        if (law := self.path_law) is not None:
+            return law.surprisals(law.symbols_of(wanted))
+        return surprisal_of(self.probabilities(wanted))
+
     def probabilities(self, wanted: np.ndarray) -> Floats:
         """Return P of each of these outcomes."""
-        if self.chain is not None:
-            return reduce(np.multiply, self.chain.entries_along(self.chain.tables, wanted))
+        if self.path_law is not None:
+            return np.exp(-self.surprisals(wanted))
         codes, values = self.table
         index = np.minimum(np.searchsorted(codes, wanted), len(codes) - 1)
         return np.where(codes[index] == wanted, values[index], 0.0)

@@ -1,4 +1,4 @@
-"""The classical baseline of Guo et al. (2026): learn which outcomes are rare by counting, then reject."""
+"""Classical baselines: sample the rare outcomes with no quantum circuit beyond the sampler itself."""
 
 from __future__ import annotations
 
@@ -14,83 +14,127 @@ from qrare import _checks
 from qrare._checks import Seed
 from qrare._display import from_log
 from qrare.algorithms.rare.problem.classical_cost import log_learning_draws
-from qrare.algorithms.rare.problem.improbable import at_threshold, checked_threshold
+from qrare.algorithms.rare.problem.events import Event
+from qrare.algorithms.rare.problem.problem import Target, known_target
 from qrare.algorithms.rare.problem.sources import Source
+from qrare.algorithms.rare.problem.table import EVENTS, only_given
 from qrare.algorithms.running import Runner, as_program
 from qrare.backends.resolve import AER, Backend
 from qrare.backends.results.counts import RawCounts
 from qrare.backends.results.samples import Samples, to_samples
-from qrare.errors import LimitError
-from qrare.models.spectrum import Spectrum
+from qrare.errors import InputError, LimitError
+from qrare.models.spectrum import is_rare
 
-_MOST_DRAWS, _MOST_CIRCUIT_DRAWS = 10**18, 10**8
+_MOST_TABLE_DRAWS, _MOST_CIRCUIT_DRAWS = 10**18, 10**8
+_MOST_SYMBOLS = 10**9  # drawn in all, for paths that are too many to list
+_SYMBOLS_AT_ONCE = 1 << 22
 _WANTED = 1000  # samples, where the number of shots is not given
+_TOLERANCE = 0.05  # only sets how finely the spectrum is binned
 
 
 def sample_classically(
     source: Any,
     *,
-    threshold: float,
+    threshold: float | None = None,
     budget: int | None = None,
     confidence: float = 0.95,
     shots: int | None = None,
     outcome: Iterable[int] | None = None,
     backend: Backend = AER,
     seed: Seed = None,
+    rarity: float | None = None,
+    mass: float | None = None,
 ) -> Samples:
-    """Sample rare outcomes by treating the source as a black box that can only be drawn from.
+    """Sample the rare outcomes classically, as a baseline.
 
-    An outcome is kept if its frequency in a first batch of draws was at most ``4 D / 3``. With the
-    default budget, and this confidence, only outcomes with ``D < P(x) <= 2 D`` can be misjudged.
+    The source is treated as a black box that can only be drawn from, as in Guo et al. (2026). An outcome
+    is kept if its frequency in a first batch of draws was at most ``4 D / 3``. With the default budget,
+    and this confidence, only outcomes with ``D < P(x) <= 2 D`` can be misjudged.
+
+    For long paths that first batch would never end. Unless a budget is given, their P is then read: a
+    chain is tilted so that rare paths are common, and rejection undoes the tilt. Those samples are exact.
 
     Args:
         source: As for ``plan``. A circuit is run for its draws.
-        threshold: D. Outcomes with ``P(x) <= D`` are rare.
-        budget: Draws in the first batch. The default is ``(108 / D) ln(2 N / (1 - confidence))``.
+        threshold: D. Outcomes with ``P(x) <= D`` are rare. Give one of this, ``rarity`` and ``mass``.
+        budget: Draws in the first batch. The default is ``(108 / D) ln(2 N / (1 - confidence))``, for N outcomes.
         confidence: Sets that default.
         shots: Further draws, kept or not. By default, enough to keep about a thousand.
         outcome: As for ``plan``.
         backend: Where a circuit runs.
         seed: Makes the draws repeatable.
+        rarity: As for ``plan``. It needs P, so the source cannot be a circuit.
+        mass: As for ``plan``, likewise.
 
     Returns:
-        ``Samples`` whose ``queries`` are all the draws spent.
+        Samples whose ``queries`` are all the draws spent, and whose ``backend`` says which way was taken.
 
     Raises:
-        LimitError: The default budget is too large. Give a smaller one.
+        LimitError: The budget is too large. Give a smaller one.
+
+    Example:
+        >>> paths = qrare.perturbed_coin(0.1).paths(100, start=0)
+        >>> qrare.sample_classically(paths, mass=1e-20, seed=1).rare_share
+        1.0
     """
-    threshold = checked_threshold(threshold)
+    keyword, value = only_given({"threshold": threshold, "rarity": rarity, "mass": mass})
     origin, failure = Source(source, outcome), 1 - _checks.number("confidence", confidence, 0, 1)
-    most, cut = _MOST_CIRCUIT_DRAWS if origin.model is None else _MOST_DRAWS, -math.log(threshold)
+    if origin.model is None and keyword != "threshold":
+        raise InputError(
+            f"{keyword} is worked out from P, which is not read for a circuit. Give a threshold."
+        )
+    event, runner = EVENTS[keyword](value, origin, origin, _TOLERANCE), Runner(backend, seed, origin.bits)
+    most = _most_draws(origin)
     shots = None if shots is None else _checks.integer("shots", shots, high=most)
-    if budget is None:
-        if (needed := log_learning_draws(cut, origin.log_size, failure)) > math.log(most):
-            raise LimitError(
-                f"Learning the rare set takes {from_log(needed)} draws, above the limit of {most:,}. Give a budget."
-            )
-        budget = math.ceil(math.exp(needed))
-    budget = _checks.integer("budget", budget, high=most)
-    draw = _drawing(origin, Runner(backend, seed, origin.bits))
+    needed = log_learning_draws(event.cut, origin.log_size, failure)
+    if budget is None and needed > math.log(most):
+        if origin.path_law is not None:
+            return _by_rejection(known_target(event, origin, _TOLERANCE), shots, runner.rng)
+        raise LimitError(
+            f"Learning the rare set takes {from_log(needed)} draws, above the limit of {most:,}. Give a budget."
+        )
+    budget = _checks.integer("budget", math.ceil(math.exp(needed)) if budget is None else budget, high=most)
+    return _by_counting(event, budget, shots, runner)
+
+
+def _most_draws(source: Source) -> int:
+    if source.model is None:
+        return _MOST_CIRCUIT_DRAWS
+    return (
+        _MOST_TABLE_DRAWS
+        if source.listable or source.path_law is None
+        else _MOST_SYMBOLS // source.path_law.length
+    )
+
+
+def _by_counting(event: Event, budget: int, shots: int | None, runner: Runner) -> Samples:
+    source, draw = event.source, _drawing(event.source, runner)
     seen = draw(budget)
-    common = {code for code, count in seen.items() if count > 4 * threshold / 3 * seen.total()}
+    most = 4 * math.exp(-event.cut) / 3 * seen.total()
+    common = {code for code, count in seen.items() if count > most}
     rare_share = (seen.total() - sum(seen[code] for code in common) + 1) / budget
-    shots = shots or min(most, math.ceil(_WANTED / min(rare_share, 1.0)))
+    shots = shots or min(_most_draws(source), math.ceil(_WANTED / min(rare_share, 1.0)))
     kept = Counter({code: count for code, count in draw(shots).items() if code not in common})
     reference = None
-    if origin.model is not None:
-        reference = at_threshold(threshold, origin).reference(
-            kept, origin, Spectrum.of(origin.table[1]).rare_mass(cut)
-        )
+    if source.model is not None:
+        reference = event.reference(kept, source, next(iter(event.spectra(source))))
     samples = to_samples(
-        RawCounts(kept, origin.bits, shots), origin.labels, (1, 0), "classical draws", reference
+        RawCounts(kept, source.bits, shots), source.labels, (1, 0), "classical draws", reference
     )
     return replace(samples, queries=budget + shots)
 
 
 def _drawing(source: Source, runner: Runner) -> Callable[[int], Counter[int]]:
+    """Return a function that makes some draws, and counts them by outcome."""
     if source.model is None:
         program = as_program(source.sampler)
         return lambda draws: runner.run(program, draws).accepted
+    if (law := source.path_law) is not None and not source.listable:
+        return lambda draws: Counter(
+            code
+            for count in _batches(draws, law.length)
+            for code in law.codes_of(law.draw(count, runner.rng))
+        )
     codes, chances = source.table
 
     def draw(draws: int) -> Counter[int]:
@@ -98,3 +142,34 @@ def _drawing(source: Source, runner: Runner) -> Callable[[int], Counter[int]]:
         return Counter(dict(zip(codes[np.flatnonzero(counts)].tolist(), counts[counts > 0].tolist())))
 
     return draw
+
+
+def _batches(draws: int, length: int) -> list[int]:
+    at_once = max(1, _SYMBOLS_AT_ONCE // length)
+    return [min(at_once, draws - done) for done in range(0, draws, at_once)]
+
+
+def _by_rejection(target: Target, shots: int | None, rng: np.random.Generator) -> Samples:
+    """Draw from the tilted chain, and keep a rare path with the chance ``exp(-tilt * (score - cut))``.
+
+    A hidden model cannot be tilted exactly, so it is drawn from as it is.
+    """
+    event, source, law = target.event, target.base, target.base.path_law
+    assert law is not None
+    (levels, lowest), sums = target.tilted_levels(), event.local_terms(source)
+    tilt = 0.0 if sums is None else levels.best_tilt
+    proposal = law if sums is None else sums.tilted(tilt)[0]
+    shots = shots or min(
+        math.ceil(_WANTED / levels.ideal_acceptance(tilt)), _MOST_SYMBOLS // 10 // law.length
+    )
+    # Where the levels are exact, no rare path scores less than the lowest of them.
+    least = lowest if target.known_spectrum.exact else event.cut
+    kept: Counter[int] = Counter()
+    for count in _batches(shots, law.length):
+        symbols = proposal.draw(count, rng)
+        scores = law.surprisals(symbols)
+        lucky = rng.exponential(size=count) >= tilt * (scores - least)
+        kept.update(law.codes_of(symbols[is_rare(scores, event.cut) & lucky]))
+    reference = event.reference(kept, source, target.known_spectrum)
+    name = "classical draws, with P known"
+    return to_samples(RawCounts(kept, source.bits, shots), source.labels, (1, 0), name, reference)

@@ -10,20 +10,22 @@ import numpy as np
 from qrare import _checks
 from qrare._checks import Seed
 from qrare._facade import inner_of
-from qrare.algorithms.rare.methods.assembly import assemble
+from qrare.algorithms.rare.methods.assembly import assemble_whole
 from qrare.algorithms.rare.methods.table import most_specialised
 from qrare.algorithms.rare.problem.improbable import at_threshold
 from qrare.algorithms.rare.problem.problem import Problem, Settings, known_target
 from qrare.algorithms.rare.problem.sources import Source
-from qrare.algorithms.rare.questions.estimation import Estimate, measured_mass
+from qrare.algorithms.rare.questions.estimation import measured_mass
 from qrare.algorithms.rare.questions.mass_filter import MassFilter
 from qrare.algorithms.running import Runner
 from qrare.backends.program import Program
 from qrare.backends.resolve import AER, Backend
-from qrare.backends.results.samples import binomial_interval
-from qrare.circuits import ProjectedUnitary, fixed_point
+from qrare.backends.results.estimates import Estimate, binomial_interval
+from qrare.circuits import ProjectedUnitary, SamplerCircuit, fixed_point
 from qrare.circuits.registers import blank
 from qrare.errors import MAX_SHOTS, InputError
+
+State = ProjectedUnitary | SamplerCircuit
 
 _SEARCHED_PRECISIONS = (2e-2, 2e-3, 2e-4, 2e-5)
 _ACCEPTANCE = 0.8  # of each state; more would cost more gates than it saves in shots
@@ -100,20 +102,17 @@ def compare_tails(
     return Estimate("squared overlap", value, (low, high), confidence, *runner.spent())
 
 
-def _tuned_state(source: Source, threshold: float, tolerance: float) -> tuple[ProjectedUnitary, float]:
+def _tuned_state(source: Source, threshold: float, tolerance: float) -> tuple[State, float]:
     """Filter a source whose P is given. Also return the angle between that state and the exact rare state."""
     settings = Settings(tolerance)
     problem = Problem.of(known_target(at_threshold(threshold, source), source, tolerance), settings)
     design = most_specialised(problem).design(problem)
-    spectrum, cut = design.problem.target.known_spectrum, problem.event.cut
-    response = design.responses(spectrum.score)[-1]
-    overlap = (
-        (spectrum.mass * spectrum.rare(cut))
-        @ response
-        / np.sqrt(spectrum.rare_mass(cut) * (spectrum.mass @ response**2))
-    )
-    angle = math.acos(min(1.0, abs(overlap))) + math.sqrt(spectrum.binning_error(cut))
-    return assemble(design)[0], angle
+    target, drawn = design.problem.target, design.problem.proposal.mass
+    assert drawn is not None
+    amplitudes = np.sqrt(drawn) * design.responses(target.known_spectrum.score)[-1]
+    overlap = np.sqrt(target.shares) @ amplitudes / np.linalg.norm(amplitudes)
+    angle = math.acos(min(1.0, abs(overlap))) + math.sqrt(target.hidden_error)
+    return assemble_whole(design).sampler, angle
 
 
 def _measured_state(
@@ -144,7 +143,7 @@ def _least_mass(mass_filter: MassFilter, risk: float, runner: Runner) -> float:
     raise InputError(f"A source has a rare mass under {high:.2g}. Raise the threshold, or give min_mass.")
 
 
-def _swap_test(a: ProjectedUnitary, b: ProjectedUnitary) -> Program:
+def _swap_test(a: State, b: State) -> Program:
     """In the Bell basis, with no further qubit: the test passes if the pairs that read 11 are even in number."""
     circuit, shift = blank(a=a.num_qubits, b=b.num_qubits), a.num_qubits
     circuit.compose(inner_of(a), range(shift), inplace=True)

@@ -13,11 +13,11 @@ from qrare import _checks
 from qrare._checks import Seed
 from qrare._display import Printable, View
 from qrare._facade import inner_of
-from qrare.algorithms.rare.questions.estimation import spending
 from qrare.algorithms.rare.questions.mass_filter import DEFAULT_BAND, Band, MassFilter, sources_of
 from qrare.algorithms.running import Runner
 from qrare.backends.program import Program
 from qrare.backends.resolve import AER, Backend
+from qrare.backends.results.estimates import spending
 from qrare.circuits import ProjectedUnitary, qsvt
 from qrare.errors import MAX_SOLVED_DEGREE, InputError, LimitError
 from qrare.qsp import certified

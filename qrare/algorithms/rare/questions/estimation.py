@@ -4,55 +4,15 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 from qrare import _checks
 from qrare._checks import Seed
-from qrare._display import Printable, View
 from qrare.algorithms.rare.questions.mass_filter import MassFilter, sources_of
-from qrare.algorithms.running import Interval, Runner
+from qrare.algorithms.running import Runner
 from qrare.backends.resolve import AER, Backend
+from qrare.backends.results.estimates import Estimate, Interval
 from qrare.errors import QrareWarning
-
-
-@dataclass(frozen=True, repr=False)
-class Estimate(Printable):
-    """A figure from circuits that were run.
-
-    Attributes:
-        quantity: What was estimated.
-        value: The estimate. With no accepted shot it is only the middle of the interval.
-        interval: Holds the exact value with at least this ``confidence``, the filter's own error included.
-        confidence: As asked.
-        queries: Calls of the sampler, over all shots.
-        signal_calls: Steps of the surprisal filter, over all shots.
-        shots: Over all circuits.
-    """
-
-    quantity: str
-    value: float
-    interval: Interval
-    confidence: float
-    queries: int
-    signal_calls: int
-    shots: int
-
-    def _view(self) -> View:
-        low, high = self.interval
-        facts = [
-            (self.quantity, self.value),
-            (f"{100 * self.confidence:g}% interval", f"{low:.6g} to {high:.6g}"),
-        ]
-        return View("Estimate", [*facts, *spending(self.queries, self.signal_calls, self.shots)])
-
-
-def spending(queries: int, signal_calls: int, shots: int) -> list[tuple[str, object]]:
-    return [
-        ("shots", shots),
-        ("queries spent", queries),
-        *[("signal calls spent", signal_calls)] * bool(signal_calls),
-    ]
 
 
 def estimate_mass(

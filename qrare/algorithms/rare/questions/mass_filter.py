@@ -85,7 +85,7 @@ class MassFilter:
         if self.source.model is None or self.drawn.model is None:
             return None
         spectrum = next(iter(self.event.spectra(self.drawn)))
-        return spectrum if spectrum.spread is None else None
+        return spectrum if spectrum.exact else None
 
     def _problem(self, band: Band, tolerance: float, floor: float) -> Problem:
         target = Target(Improbable(self.source, band.cut), self.drawn, self._spectrum, floor)

@@ -1,0 +1,119 @@
+"""Designs that draw a tilted chain and apply a Fourier filter. Their cost hardly depends on the event's rarity."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from qrare._checks import Floats
+from qrare.algorithms.rare.methods.design import TINY, Design
+from qrare.algorithms.rare.methods.score_signal import ScoreSignal, tilted
+from qrare.algorithms.rare.problem.problem import Problem
+from qrare.circuits import ProjectedUnitary
+from qrare.circuits.fourier import fourier_filter
+from qrare.circuits.scores import local_sum
+from qrare.circuits.signal import summed_signal
+from qrare.models.path_sums import PathSums
+from qrare.qsp.amplification import Amplification
+from qrare.qsp.fourier import FourierFilter
+from qrare.qsp.fourier_fit import Fit, fits
+from qrare.qsp.kaiser_search import LEAST_TVD
+
+_REFLECTION_GATES = 6  # for each qubit that a reflection tests
+_LEAST_GAIN = 1.05  # one more Grover round makes the circuit far deeper, so it must save at least this factor
+_LOADING_GATES = 1.5  # for each of the filter's 2^calls frequencies, counted with both signs
+
+
+@dataclass(frozen=True)
+class FourierSignal(ScoreSignal):
+    """Reads ``score - origin``.
+
+    Attributes:
+        differences: The sums for the differences of neighbouring symbols, if the circuit works on those.
+    """
+
+    origin: float
+    differences: PathSums | None
+
+    def frequencies(self, scores: Floats | float) -> Floats:
+        return np.asarray(scores) - self.origin
+
+    def block(self) -> ProjectedUnitary:
+        score = local_sum(self.sums)
+        return summed_signal(score.width, score.locals)
+
+    def filtered(self, block: ProjectedUnitary, chosen: FourierFilter) -> ProjectedUnitary:
+        return fourier_filter(local_sum(self.differences or self.sums), self.origin, chosen)
+
+    def contexts(self) -> int:
+        return 1 if self.differences else super().contexts()
+
+
+class _Designer:
+    """Turns fits into designs, and prices them by a count of their gates that needs no circuit."""
+
+    def __init__(self, method: str, problem: Problem, sums: PathSums) -> None:
+        self.method, self.problem, self.sums = method, problem, sums
+        self.levels, self.origin = problem.target.tilted_levels()
+        self.differences = sums.in_differences()
+        self.terms = len(local_sum(self.differences or sums).terms)
+
+    def fits(self) -> Iterator[Fit]:
+        return fits(self.levels, self.problem.filter_tolerance(), self.problem.settings.tilt)
+
+    def gates(self, signal_calls: int, calls: int) -> float:
+        """Estimate the CX of one shot. The sampler takes about as many as one signal call."""
+        once = (signal_calls + 1) * self.terms + max(_LOADING_GATES * 2**signal_calls - signal_calls - 3, 0)
+        tested = (self.sums.law.all_qubits + signal_calls, signal_calls)
+        reflections = sum(max(_REFLECTION_GATES * (qubits - 2) + 2, 0) for qubits in tested)
+        return calls * once + calls // 2 * reflections + (self.terms if self.differences else 0)
+
+    def price(self, signal_calls: int, amplification: Amplification, acceptance: float) -> float:
+        return self.gates(signal_calls, amplification.calls) / max(amplification.success(acceptance), TINY)
+
+    def amplification(self, signal_calls: int, acceptance: float) -> Amplification:
+        """The reflections are not free, so one Grover round fewer than usual may be cheaper."""
+        usual = self.problem.amplification(acceptance, acceptance)
+        if not signal_calls:
+            return Amplification()
+        if usual.kind != "grover":
+            return usual
+        fewer = Amplification(usual.calls - 2)
+        gain = self.price(signal_calls, fewer, acceptance) / self.price(signal_calls, usual, acceptance)
+        return usual if gain > _LEAST_GAIN else fewer
+
+    def least_price(self, signal_calls: int, acceptance: float) -> float:
+        return self.price(signal_calls, self.amplification(signal_calls, acceptance), acceptance)
+
+    def design(self, fit: Fit) -> Design:
+        calls = fit.filter.calls
+        differences = self.differences if calls else None
+        problem = tilted(self.problem, differences or self.sums, fit.tilt, differences is not None)
+        design = Design(self.method, problem, FourierSignal(self.sums, self.origin, differences))
+        if not calls:
+            return design
+        return design.ending_with(fit.filter).amplified(self.amplification(calls, fit.acceptance))
+
+
+def designs(method: str, problem: Problem, sums: PathSums) -> Iterator[Design]:
+    """Yield the best design for ever more signal calls, whether or not it meets the tolerance."""
+    designer = _Designer(method, problem, sums)
+    return map(designer.design, designer.fits())
+
+
+def cheapest(method: str, problem: Problem, sums: PathSums) -> Design | None:
+    """Return the design within the tolerance that takes the fewest gates for each accepted shot, if there is one."""
+    designer, tolerance = _Designer(method, problem, sums), problem.filter_tolerance()
+    best, least, since_best = None, math.inf, 0
+    for fit in designer.fits() if tolerance >= LEAST_TVD else ():
+        calls, since_best = fit.filter.calls, since_best + 1
+        if fit.tvd <= tolerance and (price := designer.least_price(calls, fit.acceptance)) < least:
+            best, least, since_best = fit, price, 0
+        # One more call pays only if the filter then comes much closer to the ideal acceptance.
+        ideal = max(designer.levels.ideal_acceptance(fit.tilt), fit.acceptance if fit is best else 0.0)
+        if best is not None and (since_best or designer.least_price(calls + 1, ideal) >= least):
+            break
+    return None if best is None else designer.design(best)

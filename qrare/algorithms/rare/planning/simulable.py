@@ -1,0 +1,49 @@
+"""Prefer a plan that can be simulated to one that can only be counted.
+
+Amplification multiplies the entanglement of a filtered chain, and so the time of simulating it. Without
+it, the same filter is simulated a few qubits at a time, at any length.
+"""
+
+from __future__ import annotations
+
+import math
+
+from qrare.algorithms.rare.methods.score_signal import ScoreSignal
+from qrare.algorithms.rare.planning.planned import PlannedCircuit
+from qrare.backends.simulators.ideal import quickest
+from qrare.errors import LimitError
+from qrare.qsp.amplification import Amplification
+
+_PATIENT_SECONDS, _QUICK_SECONDS = 300.0, 20.0  # allowed to any plan, and to one made for the simulator
+_COUNTED_QUBITS = 256  # a wider plan is taken to be for counting, unless it is made for the simulator
+_SHOTS = 1000
+_LEAST_ACCEPTANCE = 0.005  # with less, a run would give hardly any sample
+_LEAST_GAIN = 4  # the unamplified circuit must be this many times quicker
+
+
+def simulable(planned: PlannedCircuit, for_simulator: bool) -> PlannedCircuit:
+    """Return the circuit as it is, or without its amplification if only then it runs in a reasonable time."""
+    design = planned.design
+    free = design.problem.settings.amplify == "auto" and isinstance(design.signal, ScoreSignal)
+    if not free or not design.stages or design.stages[-1].amplification.calls == 1:
+        return planned
+    if planned.num_qubits > _COUNTED_QUBITS and not for_simulator:
+        return planned
+    seconds = _QUICK_SECONDS if for_simulator else _PATIENT_SECONDS
+    plain = design.amplified(Amplification())
+    if (plain.success or 0) < _LEAST_ACCEPTANCE or (amplified := _seconds(planned)) <= seconds:
+        return planned
+    other = PlannedCircuit(plain)
+    if _seconds(other) > min(amplified / _LEAST_GAIN, _PATIENT_SECONDS):
+        return planned
+    other.alternatives, other.amplified_gates = planned.alternatives, planned.costs()["two_qubit_gates"]
+    if other.alternatives:
+        other.alternatives[design.method] = other.costs()
+    return other
+
+
+def _seconds(planned: PlannedCircuit) -> float:
+    try:
+        return quickest(planned, _SHOTS).seconds(_SHOTS)
+    except LimitError:
+        return math.inf

@@ -1,0 +1,87 @@
+"""``Estimate``: a measured figure with its confidence interval, and such intervals themselves."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import betaincinv, logsumexp
+
+from qrare._checks import Floats
+from qrare._display import Printable, View
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate(Printable):
+    """A figure from circuits that were run.
+
+    Attributes:
+        quantity: What was estimated.
+        value: The estimate. With no accepted shot it is only the middle of the interval.
+        interval: Holds the exact value with at least this ``confidence``, the filter's own error included.
+        confidence: As asked.
+        queries: Calls of the sampler, over all shots.
+        signal_calls: How often a path's score was written into a phase, over all shots.
+        shots: Shots, over all circuits.
+    """
+
+    quantity: str
+    value: float
+    interval: Interval
+    confidence: float
+    queries: int
+    signal_calls: int
+    shots: int
+
+    def _view(self) -> View:
+        low, high = self.interval
+        facts = [
+            (self.quantity, self.value),
+            (f"{100 * self.confidence:g}% interval", f"{low:.6g} to {high:.6g}"),
+        ]
+        return View("Estimate", [*facts, *spending(self.queries, self.signal_calls, self.shots)])
+
+
+def spending(queries: int, signal_calls: int, shots: int) -> list[tuple[str, object]]:
+    """Return what was spent as named figures, for printing."""
+    facts: list[tuple[str, object]] = [("shots", shots), ("queries spent", queries)]
+    return [*facts, ("signal calls spent", signal_calls)] if signal_calls else facts
+
+
+def binomial_interval(hits: int, trials: int, confidence: float) -> Interval:
+    """Return the Clopper-Pearson interval for a probability. It also holds for no hits and for no trials."""
+    tail = (1 - confidence) / 2
+    low = float(betaincinv(hits, trials - hits + 1, tail)) if hits else 0.0
+    high = float(betaincinv(hits + 1, trials - hits, 1 - tail)) if hits < trials else 1.0
+    return low, high
+
+
+def mean_interval(draws: Floats, bound: float, confidence: float) -> Interval:
+    """Return an interval for the mean of independent draws from ``[-bound, bound]``, whatever their law.
+
+    A mean is ruled out if betting against it on each draw would have multiplied one's money by more than
+    Markov's inequality allows (Waudby-Smith and Ramdas, arXiv:2010.09686). The money is split among a few
+    sizes of bet, so the interval adapts to the variance.
+    """
+    if not len(draws) or not bound:
+        return -bound, bound
+    values, counts = np.unique(draws / (2 * bound), return_counts=True)
+    needed = math.log(2 / (1 - confidence))
+    smallest = min(math.sqrt(8 * needed / len(draws)), 0.9)  # the best bet at the largest variance
+    bets = np.geomspace(smallest, 0.9, 1 + round(math.log(0.9 / smallest, 4)))
+
+    def lower_end(signed: Floats) -> float:
+        def excess(mean: float) -> float:
+            return (
+                float(logsumexp(np.log1p(np.outer(bets, signed - mean)) @ counts))
+                - math.log(len(bets))
+                - needed
+            )
+
+        return -0.5 if excess(-0.5) <= 0 else float(brentq(excess, -0.5, signed @ counts / len(draws)))
+
+    return 2 * bound * lower_end(values), -2 * bound * lower_end(-values)
