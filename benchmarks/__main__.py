@@ -13,6 +13,7 @@ from benchmarks.tools import ROOT
 
 NAMES = (
     "gates",
+    "chains",
     "scaling",
     "noise",
     "compiling",

@@ -47,7 +47,7 @@ def measure() -> str:
     for name, label, degree in (("coin", "coin", 840), ("ising", "Ising", 1000)):
         baseline = qrare.plan(**spec(name), method="paper", degree=degree)
         each = {}
-        for method in ("paper", "amplitude", "cascade", "surprisal"):
+        for method in ("paper", "amplitude", "cascade", "surprisal", "direct"):
             seconds, plan = timed(lambda n=name, m=method: qrare.plan(**spec(n), method=m))
             plan = baseline if method == "paper" else plan
             cost = plan.resources()

@@ -22,6 +22,14 @@ def spec(name: str) -> dict[str, Any]:
     return qrare.load_spec(ROOT / "circuits" / f"{name}.toml")
 
 
+def coin(length: int) -> Any:
+    return qrare.perturbed_coin(0.1).paths(length, start=0)
+
+
+def weather(length: int) -> Any:
+    return qrare.MarkovChain([[0.756, 0.244], [0.327, 0.673]], ["dry", "wet"]).paths(length, "dry")
+
+
 def timed(function: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     """The least wall time of some calls, and the last result."""
     times = []

@@ -27,6 +27,11 @@ def number(text: str) -> float:
     return float(text)
 
 
+def tilt(text: str) -> float:
+    """Read a tilt, which may be a word for none."""
+    return 0.0 if text.strip().lower() in ("false", "no", "none") else float(text)
+
+
 # For each flag, the converter of its value and its help. A flag with ``bool`` is a switch, and takes no value.
 _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "column": (str, "the column to read, by name or by number from 1"),
@@ -47,11 +52,18 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "black_box": (bool, "never read P; needs --band and --min-mass"),
     "herald_probability": (number, "the chance of the source's herald"),
     "degree": (whole, "fix the degree of a single filter"),
-    "method": (str, "auto, amplitude, cascade, surprisal or paper"),
+    "method": (str, "auto, amplitude, cascade, surprisal, paper or direct"),
+    "tilt": (
+        tilt,
+        "how far to tilt a chain towards its rare paths; 'false' or 0 for not at all (default: chosen)",
+    ),
     "amplify": (str, "auto, grover, fixed-point or none"),
     "success": (number, "acceptance that fixed-point amplification guarantees (default 0.9)"),
     "draw_from": (str, "a second file, read likewise, to draw from"),
-    "backend": (str, "aer, a device such as fake_marrakesh or ibm_fez, least_busy, or a TOML profile"),
+    "backend": (
+        str,
+        "aer, aer_mps, a device such as fake_marrakesh or ibm_fez, least_busy, or a TOML profile",
+    ),
     "plan_for": (
         str,
         "plan for this device's noise, or for none with 'aer' (default: --backend when running)",
@@ -84,7 +96,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
 _READING_FLAGS = "column order bins kind group pseudocount length start"
 _PLAN_FLAGS = (
     "outcome threshold rarity mass tolerance band min_mass black_box herald_probability degree method "
-    "amplify success draw_from"
+    "tilt amplify success draw_from"
 )
 _QUESTION_FLAGS = "threshold band confidence backend seed json"
 _ALWAYS_LISTS = ("bins", "start", "outcome")
@@ -113,7 +125,7 @@ class _Command:
 _COMMANDS = {
     "demo": _Command(
         handler="planning:demo",
-        purpose="sample the rare weeks of wet and dry days in Seattle",
+        purpose="sample the rarest millionth of 30-day runs of Seattle's weather",
         flags="shots seed rows out plot json",
     ),
     "plan": _Command(
@@ -191,9 +203,9 @@ _COMMANDS = {
     ),
     "sample-classically": _Command(
         handler="questions:sample_classically",
-        purpose="the classical black-box baseline",
+        purpose="sample the rare outcomes classically, as a baseline",
         positionals="source",
-        flags="threshold budget confidence shots outcome backend seed rows out json",
+        flags="threshold rarity mass budget confidence shots outcome backend seed rows out json",
     ),
 }
 _POSITIONALS = {

@@ -12,7 +12,7 @@ from qrare.algorithms.rare.planning.plans import Plan
 from qrare.algorithms.rare.planning.prediction import rare_rows
 from qrare.backends.costs.resources import Resources, as_json, facts_of
 from qrare.backends.resolve import AER, ALL_TO_ALL, resolve
-from qrare.backends.results.samples import Samples
+from qrare.backends.results.samples import Samples, has_long_paths
 from qrare.cli import terminal
 from qrare.cli.shared import DEFAULT_SHOTS, Options, make_plan, report_samples, single_case, spec_of
 from qrare.errors import InputError
@@ -24,7 +24,7 @@ _RARE_COLUMNS = ("outcome", "probability", "predicted_share")
 
 def demo(options: Options) -> None:
     """Sample the spec that ships with the package."""
-    terminal.say("Rare weeks of wet and dry days in Seattle, after a dry day. Data: NOAA, 2012-2015.")
+    terminal.say("The rarest millionth of 30-day runs of wet and dry days in Seattle. Data: NOAA, 2012-2015.")
     sample(options | {"source": str(Path(__file__).with_name("demo.toml"))})
 
 
@@ -50,7 +50,7 @@ def sample(options: Options) -> None:
     """Plan, run, and report the samples."""
     spec = spec_of(options)
     noise = "no_noise" not in options
-    planned = make_plan(single_case(spec), options, for_noise_of=spec.get("backend") if noise else None)
+    planned = make_plan(single_case(spec), options, for_noise_of=spec.get("backend", AER) if noise else AER)
     samples = planned.run(
         spec.get("backend", AER),
         shots=spec.get("shots", DEFAULT_SHOTS),
@@ -63,13 +63,15 @@ def sample(options: Options) -> None:
 
 
 def _plot_if_asked(options: Options, planned: Plan, samples: Samples | None) -> None:
-    """Draw the distributions or, if neither P nor any sample is known, the filter."""
+    """Draw the distributions, or long paths themselves; or, if neither P nor any sample is known, the filter."""
     if "plot" not in options:
         return
     from qrare import plots
 
     if inner_of(planned).design.problem.spectrum is None and samples is None:
         figure = plots.filter_response(planned)
+    elif samples is not None and has_long_paths(samples):
+        figure = plots.sampled_paths(samples)
     else:
         figure = plots.original_against_filtered(planned, samples)
     plots.canvas.save(figure, options["plot"])

@@ -81,6 +81,7 @@ def report_samples(options: Options, summary: dict[str, Any], samples: Samples, 
         **{name: getattr(samples, name) for name in _SAMPLE_FIGURES},
         "queries_spent": samples.queries,
         "signal_calls_spent": samples.signal_calls,
+        "score_law": samples.score_law and [each._asdict() for each in samples.score_law],
         "samples": [dict(zip(header, row)) for row in rows],
     }
     terminal.show(options, data, *views, view_of(samples))

@@ -30,7 +30,7 @@ PATH = ("length", "start")
 PLANNING = (
     *THRESHOLDS,
     *("tolerance", "band", "min_mass", "black_box", "herald_probability", "backend", "degree", "method"),
-    *("amplify", "success", "draw_from", "outcome"),
+    *("amplify", "success", "draw_from", "outcome", "tilt"),
 )
 RUNNING = ("shots", "seed")
 KEYS = ("source", *READING, *PATH, *PLANNING, *RUNNING, "description", "recorded")

@@ -2,5 +2,12 @@
 
 from qrare.plots.costs import resource_breakdown, tvd_against_queries
 from qrare.plots.outcomes import filter_response, original_against_filtered
+from qrare.plots.paths import sampled_paths
 
-__all__ = ["filter_response", "original_against_filtered", "resource_breakdown", "tvd_against_queries"]
+__all__ = [
+    "filter_response",
+    "original_against_filtered",
+    "resource_breakdown",
+    "sampled_paths",
+    "tvd_against_queries",
+]

@@ -14,7 +14,7 @@ from qrare._facade import inner_of
 from qrare.algorithms.rare.methods.design import Design
 from qrare.algorithms.rare.planning.plans import Plan
 from qrare.algorithms.rare.planning.prediction import outcome_table
-from qrare.backends.results.samples import Samples
+from qrare.backends.results.samples import Samples, scores_of
 from qrare.errors import InputError
 from qrare.models.spectrum import is_rare, surprisal_of
 from qrare.plots.canvas import COMMON, RARE, RUN, literal, panels
@@ -31,6 +31,7 @@ _LEAST_REACH = 0.5
 # Levels with less mass would stretch the axes and show nothing.
 _LEAST_SHARE_OF_RARE_MASS = 1e-6
 _LEAST_BINNED_MASS = 1e-7
+_ACCEPTED_TAILS = 1e-3  # this share of the accepted shots, at each end, is too thin to see
 _LEAST_DECADES = 0.1  # the narrowest range that is divided into bins
 _TIE_MARGIN = 1e-8  # puts an outcome that lies exactly on the threshold into a rare bin
 _LN_10 = math.log(10)
@@ -51,7 +52,8 @@ def filter_response(plan: Plan) -> Figure:
     """Draw the share of an outcome's shots that a plan's filters pass, against that outcome's probability.
 
     An ideal filter passes everything up to the threshold, and nothing above it. If the plan knows the
-    source's probabilities, the mass at each of them is drawn behind the curve.
+    source's probabilities, the mass at each of them is drawn behind the curve. After a tilt, that is the
+    tilted mass, and the ideal filter falls away below the threshold, to undo the tilt.
 
     Args:
         plan: The result of ``qrare.plan``.
@@ -77,13 +79,15 @@ def filter_response(plan: Plan) -> Figure:
     if spectrum is None:
         low, high = max(0.0, cut - _DEFAULT_REACH), cut + _DEFAULT_REACH
     else:
-        least_mass = _LEAST_SHARE_OF_RARE_MASS * spectrum.rare_mass(cut)
-        visible = np.isfinite(spectrum.score) & (spectrum.mass > least_mass)
+        drawn = design.problem.proposal.mass
+        assert drawn is not None
+        least_mass = _LEAST_SHARE_OF_RARE_MASS * drawn[spectrum.rare(cut)].sum()
+        visible = np.isfinite(spectrum.score) & (drawn > least_mass)
         levels = spectrum.score[visible]
         low = levels.min(initial=cut - _LEAST_REACH)
         high = levels.max(initial=cut + _LEAST_REACH)
         behind = axes.twinx()
-        behind.vlines(_log10_probability(levels), 0, spectrum.mass[visible], color=COMMON)
+        behind.vlines(_log10_probability(levels), 0, drawn[visible], color=COMMON)
         behind.set(ylabel="mass at this probability", yscale="log")
         axes.set(zorder=1, frame_on=False)
         if len(levels) < _MOST_MARKS:
@@ -120,8 +124,9 @@ def original_against_filtered(plan: Plan, samples: Samples | None = None) -> Fig
         if samples is None:
             raise InputError("This plan does not know P, so there is nothing to draw without samples.")
         return _most_frequent(samples)
-    figure, (above, below) = panels(2, height=5.2)
-    if problem.event.source.log_size <= math.log(_MOST_BARS):
+    few = problem.event.source.log_size <= math.log(_MOST_BARS)
+    figure, (above, below) = panels(2, height=5.2, share_x=few)
+    if few:
         _draw_each_outcome(plan, samples, above, below)
     else:
         _draw_histograms(plan, samples, above, below)
@@ -172,17 +177,27 @@ def _draw_histograms(plan: Plan, samples: Samples | None, above: Axes, below: Ax
     threshold = (plan.log_threshold + _TIE_MARGIN) / _LN_10
     place_of_zero = threshold - 1
     places = np.where(np.isfinite(spectrum.score), _log10_probability(spectrum.score), place_of_zero)
-    edges, width = _bin_edges(places[np.maximum(spectrum.mass, accepted) > _LEAST_BINNED_MASS], threshold)
-    centres = edges[:-1] + width / 2
-    colours = np.where(centres < threshold, RARE, COMMON)
-    original, _ = np.histogram(places, edges, weights=spectrum.mass)
-    predicted, _ = np.histogram(places, edges, weights=accepted)
-    above.bar(centres, original, width, color=colours)
-    below.bar(centres, predicted, width, color=colours, label="predicted")
-    if samples is not None and samples.probabilities:
-        stand_in = max(10**place_of_zero, math.ulp(0.0))  # for a probability of zero
-        drawn = [math.log10(samples.probabilities[label] or stand_in) for label in samples.counts]
+    shares = design.problem.target.shares
+
+    def draw_bars(axes: Axes, heights: Floats, visible: np.ndarray, label: str | None) -> Floats:
+        edges, width = _bin_edges(places[visible], threshold)
+        centres = edges[:-1] + width / 2
+        colours = np.where(centres < threshold, RARE, COMMON)
+        axes.bar(centres, np.histogram(places, edges, weights=heights)[0], width, color=colours, label=label)
+        return edges
+
+    draw_bars(above, spectrum.mass, np.maximum(spectrum.mass, shares) > _LEAST_BINNED_MASS, None)
+    # The accepted shots may fill only a sliver of the source's range, so they get a range of their own.
+    inner = np.minimum(accepted.cumsum(), accepted[::-1].cumsum()[::-1]) > _ACCEPTED_TAILS
+    edges = draw_bars(below, accepted, inner, "predicted")
+    below.stairs(
+        np.histogram(places, edges, weights=shares)[0], edges, color="black", linewidth=0.7, label="exact"
+    )
+    if samples is not None and samples.accepted and samples.probabilities:
+        scores = scores_of(samples)
+        drawn = np.where(np.isfinite(scores), _log10_probability(scores), place_of_zero)
         counts, _ = np.histogram(drawn, edges, weights=list(samples.counts.values()))
+        centres = (edges[:-1] + edges[1:]) / 2
         _draw_run(below, centres[counts > 0], counts[counts > 0] / samples.accepted, samples)
     above.axvline(threshold, label="threshold", **_THRESHOLD_LINE)
     below.axvline(threshold, **_THRESHOLD_LINE)

@@ -52,7 +52,7 @@ def test_planning_for_noise_finds_the_deeper_tail():
 
 def test_runs_too_large_are_refused_and_only_slow_ones_can_be_forced():
     with pytest.raises(LimitError, match="60 qubits takes .* GiB"):
-        qrare.Program(QuantumCircuit(60), outcome=[0]).run(force=True)
+        qrare.Program(random_sampler(0, 60, layers=70), outcome=[0]).run(force=True)
     with pytest.raises(LimitError, match="would take about .* force"):
         qrare.plan(coin(12), threshold=1e-5, degree=4000).run()
 

@@ -25,11 +25,14 @@ def test_help_needs_no_qiskit():
     )
 
 
-def test_demo_finds_the_rare_weeks(cli):
+def test_demo_finds_the_rarest_months(cli):
     code, out, err = cli("demo", "--json", "--seed", 1)
     found = json.loads(out)
-    assert (code, found["rare_outcomes"], round(found["rare_mass"], 6)) == (0, 29, 0.019334)
-    assert found["accepted"] == sum(row["count"] for row in found["samples"]) > 3000
+    assert (code, found["rare_outcomes"]) == (0, 12_804_509)
+    assert found["rare_mass"] == pytest.approx(7.82368e-7)
+    assert found["accepted"] == sum(row["count"] for row in found["samples"]) > 1000
+    assert found["rare_share"] > 0.94
+    assert sum(abs(each["exact"] - each["sampled"]) for each in found["score_law"]) / 2 < 0.1
     assert "NOAA" in err
 
 
@@ -129,7 +132,7 @@ def test_sweep_writes_a_csv_and_a_plot(cli, chain, tmp_path):
         (["--backend", "marrakesh"], "fake_marrakesh"),
         (["--out", "/no/such/folder.csv"], "Cannot write"),
         (["--plot", "p.doc"], "must end in"),
-        (["--length", "40", "--threshold", "1e-12"], "GiB"),
+        (["--length", "40", "--threshold", "1e-12", "--method", "amplitude", "--degree", "4000"], "GiB"),
     ],
 )
 def test_bad_input_exits_2_with_one_message(cli, chain, arguments, message):

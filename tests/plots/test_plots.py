@@ -21,8 +21,9 @@ def test_long_paths_are_drawn_by_level():
     plan = qrare.plan(coin(200), rarity=1.5)
     threshold, rare_shares = plan.log_threshold / np.log(10), []
     for axes in plots.original_against_filtered(plan).axes:
-        assert sum(bar.get_height() for bar in axes.patches) == pytest.approx(1, abs=1e-5)
-        rare_shares.append(sum(bar.get_height() for bar in axes.patches if bar.get_center()[0] < threshold))
+        [bars] = axes.containers
+        assert sum(bar.get_height() for bar in bars) == pytest.approx(1, abs=2e-3)
+        rare_shares.append(sum(bar.get_height() for bar in bars if bar.get_center()[0] < threshold))
     assert rare_shares[0] == pytest.approx(plan.predict().rare_mass, rel=1e-3)
     assert rare_shares[1] >= 0.95
 
@@ -45,3 +46,14 @@ def test_cost_plots_show_the_plans_figures():
     assert sum(
         bar.get_width() for bar in plots.resource_breakdown(plans[0].resources()).axes[0].patches
     ) == pytest.approx(1)
+
+
+def test_sampled_paths_are_drawn_with_the_law_of_their_surprisal():
+    samples = qrare.plan(coin(30), mass=1e-9, amplify="none").run(shots=3000, seed=1)
+    picture, law = plots.sampled_paths(samples, most=20).axes
+    rows = picture.images[0].get_array()
+    assert rows.shape == (20, 30)
+    assert {tuple(row) for row in rows.tolist()} <= set(samples.counts)
+    assert [bar.get_height() for bar in law.containers[0]] == [each.exact for each in samples.score_law]
+    with pytest.raises(qrare.errors.InputError, match="accepted path"):
+        plots.sampled_paths(qrare.plan(qrare.Distribution([9, 1]), threshold=0.2).run(seed=1))

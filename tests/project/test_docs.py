@@ -17,7 +17,9 @@ BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*absorbing")
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda page: page.name
+    "page",
+    [p for p in PAGES if re.search("^```(python|sh)", p.read_text(), re.M)],
+    ids=lambda page: page.name,
 )
 def test_examples_run(page, tmp_path, monkeypatch, cli, ibm):
     for folder in ("circuits", "backends"):

@@ -37,4 +37,4 @@ def test_the_wheel_installs_and_runs_outside_the_checkout(tmp_path):
     [packages] = (tmp_path / "env").glob("lib/*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     assert run(python, "-c", "import qrare; print(qrare.__file__)").startswith(str(packages))
-    assert json.loads(run(python.with_name("qrare"), "demo", "--json"))["rare_outcomes"] == 29
+    assert json.loads(run(python.with_name("qrare"), "demo", "--json"))["rare_outcomes"] == 12_804_509

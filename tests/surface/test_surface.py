@@ -39,6 +39,7 @@ def results():
     yield from (chain, paths, hidden, hidden.memory(), qrare.power_law(1, 2), theory.power_law_scaling(2))
     yield from (plan, plan.predict(), plan.run(), plan.submit("aer"), cost, report, *plan.parts.values())
     yield from (cost.fault_tolerant, report.checks[0], qrare.Program(oracle, outcome=[0]))
+    yield from (plan.observe("ZZ"), plan.run().score_law[0])
     yield qrare.decide(paths, threshold=0.05, at_least=0.5)
     yield qrare.estimate_mass(paths, threshold=0.05, precision=0.1)
     for make in (
@@ -79,7 +80,11 @@ def surface(cli):
             assert repr(result).splitlines()[0] in result._repr_html_().replace("&#x27;", "'")
         own = type(result) is qrare.Program or not isinstance(result, qrare.Program)
         for key in dir(result):
-            if key[0] != "_" and (own or key not in (*dir(qrare.Program), "outcome_qubits", "herald_qubits")):
+            if (
+                key[0] != "_"
+                and key not in dir(tuple)
+                and (own or key not in (*dir(qrare.Program), "outcome_qubits", "herald_qubits"))
+            ):
                 item = getattr(result, key)
                 yield f"{type(result).__name__}.{key}{signature(item) if inspect.ismethod(item) else ''}"
     for name, command in arguments.parser()._subparsers._group_actions[0].choices.items():

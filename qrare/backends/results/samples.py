@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from qrare._checks import Floats
 from qrare._display import Printable, Table, View, path_text
+from qrare._facade import inner_of
 from qrare.backends.results import labels as outcome_names
 from qrare.backends.results.counts import RawCounts
 from qrare.backends.results.estimates import binomial_interval
 from qrare.backends.results.labels import Labels
 from qrare.backends.results.score_law import ScoreBin, ScoreLaw
 
-_MANY_OUTCOMES, _LONG_PATH = 200, 12  # beyond these, the law of the score says more than a list
+_MANY_OUTCOMES, _LONG_PATH = 200, 10  # beyond these, the law of the score says more than a list
 _EXAMPLES = 5
 _CONFIDENCE = 0.95  # of ``Samples.rare_share_interval``
 
@@ -38,6 +40,13 @@ class Reference:
     unfiltered_share: float
     scores: Mapping[int, float] = field(default_factory=dict)
     law: ScoreLaw | None = None
+
+
+class Scored(NamedTuple):
+    """The exact law of the score, and the score of each outcome that was sampled."""
+
+    law: ScoreLaw
+    scores: Floats
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,7 +85,7 @@ class Samples(Printable):
     rare_share_interval: tuple[float, float] | None = None
     unfiltered_share: float | None = None
     score_law: tuple[ScoreBin, ...] | None = None
-    _score_name: str = field(default="score", compare=False)
+    _inner: Scored | None = field(default=None, compare=False)
 
     @property
     def acceptance(self) -> float:
@@ -99,21 +108,19 @@ class Samples(Printable):
 
     def _view(self) -> View:
         title = f"Samples from {self.backend}" if self.backend else "Samples"
-        if self.score_law and (len(self.counts) > _MANY_OUTCOMES or self._has_long_paths()):
+        if self.score_law and (len(self.counts) > _MANY_OUTCOMES or has_long_paths(self)):
             return View(title, self._facts(), [self._law_table(), *self._examples()])
         return View(title, self._facts(), [self._outcome_table()])
 
-    def _has_long_paths(self) -> bool:
-        return isinstance(first := next(iter(self.counts), None), tuple) and len(first) > _LONG_PATH
-
     def _law_table(self) -> Table:
-        outside, *inside = self.score_law or ()
-        rows = [("not wanted", outside)] + [(f"from {each.low:.6g}", each) for each in inside]
-        cells = [(name, f"{each.sampled:.4f}", f"{each.exact:.4f}") for name, each in rows]
-        return Table((self._score_name, "sampled", "exact"), cells)
+        name, labels = bin_names(self)
+        cells = [
+            (label, f"{b.sampled:.4f}", f"{b.exact:.4f}") for label, b in zip(labels, self.score_law or ())
+        ]
+        return Table((name, "sampled", "exact"), cells)
 
     def _examples(self) -> list[Table]:
-        if not self._has_long_paths():
+        if not has_long_paths(self):
             return [self._outcome_table()]
         rows = [(path_text(path), count) for path, count in islice(self.counts.items(), _EXAMPLES)]
         return [Table((f"{len(rows)} of {len(self.counts):,} paths (a*3 is a a a)", "count"), rows)]
@@ -129,6 +136,26 @@ class Samples(Printable):
                 row.append(self.probabilities[label])
             rows.append(row)
         return Table(header, rows)
+
+
+def has_long_paths(samples: Samples) -> bool:
+    """Say whether the outcomes are paths that are too long to list one by one."""
+    return isinstance(first := next(iter(samples.counts), None), tuple) and len(first) > _LONG_PATH
+
+
+def bin_names(samples: Samples) -> tuple[str, list[str]]:
+    """Return the name of the score, and a label for each bin of ``score_law``."""
+    scored = inner_of(samples)
+    assert scored is not None
+    return scored.law.name, scored.law.labels()
+
+
+def scores_of(samples: Samples) -> Floats:
+    """Return the score of each outcome in ``counts``. Samples that have no scores give the surprisals."""
+    if (scored := inner_of(samples)) is not None:
+        return scored.scores
+    chances = np.array([(samples.probabilities or {}).get(label, 0.0) for label in samples.counts])
+    return -np.log(chances, out=np.full(len(chances), -np.inf), where=chances > 0)
 
 
 def to_samples(
@@ -152,7 +179,7 @@ def to_samples(
         if reference.law is not None:
             scores, weights = np.array([[reference.scores[code], n] for code, _, n in kept]).reshape(-1, 2).T
             known["score_law"] = reference.law.beside(reference.law.shares(scores, weights))
-            known["_score_name"] = reference.law.name
+            known["_inner"] = Scored(reference.law, scores)
     counts = {label: n for _, label, n in kept}
     queries, signal_calls = (per_shot * raw.shots for per_shot in calls)
     return Samples(counts, raw.shots, accepted, queries, signal_calls, backend, **known)

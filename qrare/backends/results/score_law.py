@@ -47,6 +47,9 @@ class ScoreLaw:
         between = scores[ends] + np.minimum(scores[ends + 1] - scores[ends], np.finfo(float).max) / 2
         return cls(name, [edge, *between.tolist()], [0.0, *np.add.reduceat(shares, [0, *ends + 1]).tolist()])
 
+    def labels(self) -> list[str]:
+        return ["outside", *(f"from {edge:.5g}" for edge in self.edges)]
+
     def shares(self, scores: Floats, weights: Floats) -> Floats:
         """Return the share of the weights that falls in each bin."""
         totals = np.bincount(np.searchsorted(self.edges, scores, side="right"), weights, len(self.exact))

@@ -21,7 +21,7 @@ AER, AER_MPS, ALL_TO_ALL = "aer", "aer_mps", "all-to-all"
 
 _QUICK_SECONDS = 1.0  # a state vector this quick is not compared with anything
 _COMPETITIVE_BOND = 200  # beyond this, a matrix product state is used only if nothing else fits
-_TRIAL_BOND = 64  # a circuit of unknown entanglement is given up beyond this bond dimension
+_TRIAL_BOND, _TRIAL_SECONDS = 64, 30.0  # the seconds are those that it would take with no entanglement at all
 
 Engine = StatevectorRun | StagedRun | MatrixProductRun
 
@@ -39,10 +39,18 @@ def quickest(executable: Executable, shots: int, force: bool = False) -> Engine:
         if (staged := StagedRun.split(executable, gates, force)) is not None:
             engines.append(staged)
     if not engines:
-        return MatrixProductRun(executable, force, None if executable.bond_dimension else _TRIAL_BOND)
+        return MatrixProductRun(executable, force) if executable.bond_dimension else _trial(executable, force)
     if (executable.bond_dimension or math.inf) <= _COMPETITIVE_BOND:
         engines.append(MatrixProductRun(executable, force))
     return min(engines, key=lambda engine: engine.seconds(shots or 1))
+
+
+def _trial(executable: Executable, force: bool) -> MatrixProductRun:
+    """Try a circuit of unknown entanglement only if it is short, and give it up as soon as it entangles."""
+    run = MatrixProductRun(executable, force, _TRIAL_BOND)
+    if run.seconds(0) > _TRIAL_SECONDS:
+        limits.check_width(executable.num_qubits)
+    return run
 
 
 def _is_plain_aer(backend: Any, methods: tuple[str, ...]) -> bool:

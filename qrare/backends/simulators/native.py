@@ -48,6 +48,9 @@ class _Diagonal(_AerGate):
     def __init__(self, entries: np.ndarray) -> None:
         super().__init__("diagonal", len(entries).bit_length() - 1, entries.tolist())
 
+    def to_matrix(self) -> np.ndarray:
+        return np.diag(self.params)
+
     def inverse(self, annotated: bool = False) -> _Diagonal:
         return _Diagonal(np.conj(self.params))
 

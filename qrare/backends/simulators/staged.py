@@ -142,7 +142,7 @@ def _as_table(step: Step) -> np.ndarray | None:
     """If a gate turns bits into bits, return the new value of the qubits that it changes, for each input."""
     if step.name == "cx":
         return np.array([0, 1, 1, 0])
-    if step.name != "multiplexer" and step.qubits != changed_qubits(step):
+    if step.name == "diagonal" or (step.name != "multiplexer" and step.qubits != changed_qubits(step)):
         return None
     sizes = np.abs(np.array(step.gate.params if step.name == "multiplexer" else [step.gate.to_matrix()]))
     # The gates that erase a memory take any angle for inputs that cannot occur.

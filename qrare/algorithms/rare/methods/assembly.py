@@ -14,7 +14,7 @@ from qrare.circuits import ProjectedUnitary, SamplerCircuit
 from qrare.circuits.gate import Part
 from qrare.circuits.projected import preparation
 from qrare.circuits.projector import flag_unless_zeros
-from qrare.circuits.registers import add_qubits, empty_like
+from qrare.circuits.registers import add_qubits, blank, empty_like
 from qrare.circuits.sequences import AMPLIFICATION, amplify
 from qrare.errors import LimitError
 
@@ -22,11 +22,17 @@ Parts = dict[str, SamplerCircuit | ProjectedUnitary]
 
 
 def assemble(design: Design) -> tuple[ProjectedUnitary, Parts]:
-    """Return the whole post-selected state of a design with filters, and each block on the way to it by name."""
+    """Return the whole post-selected state of a design with a signal, and each block on the way to it by name."""
     signal, (sampler, parts) = design.signal, _samplers(design)
     assert signal is not None
     block = parts[signal.part] = signal.block()
     state = None
+    if not design.stages:  # the tilt alone does the job; every plan still has a herald and these parts
+        idle = blank(system=len(sampler.outcome_qubits), signal=1)
+        parts["filter"] = passing = ProjectedUnitary(
+            idle, inputs=[idle.num_qubits - 1], herald=[idle.num_qubits - 1]
+        )
+        state = parts["preparation"] = parts["amplified"] = passing.after(sampler)
     for number, stage in enumerate(design.stages, 1):
         suffix = "" if number == len(design.stages) else f"_{number}"
         filtered = parts[f"filter{suffix}"] = signal.filtered(block, stage.filter)
@@ -48,7 +54,7 @@ class Assembled(NamedTuple):
 def assemble_whole(design: Design) -> Assembled:
     """Assemble any design, which may have no filter, and add the gates that finish its outcome."""
     proposal = design.problem.proposal
-    if design.stages:
+    if design.signal is not None:
         state, parts = assemble(design)
         circuit, drawn, herald = state.circuit(), state.outcome_qubits, state.herald_qubits
     else:

@@ -52,11 +52,12 @@ class PlannedCircuit(Executable):
     @property
     def stages(self) -> tuple[tuple[int, int], ...]:
         """The degree of each filter, and the calls that amplify it."""
-        return tuple((stage.filter.degree, stage.amplification.calls) for stage in self.design.stages)
+        found = tuple((stage.filter.degree, stage.amplification.calls) for stage in self.design.stages)
+        return found or ((0, 1),)
 
     @property
     def degree(self) -> int:
-        return max((degree for degree, _ in self.stages), default=0)
+        return max(degree for degree, _ in self.stages)
 
     @cached_property
     def two_qubit_gates(self) -> int | None:

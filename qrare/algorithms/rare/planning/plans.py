@@ -63,7 +63,9 @@ class Plan(Program):
             gates, is_bound = planned.direct
             facts.append(("direct, from a table of the answer", f"{'at most ' * is_bound}{gates:,} CX"))
         learning = from_log(classical["log_draws_to_learn"])
-        facts.append(("classical, given P(x)", "unknown" if each is None else f"{each:.4g} draws per sample"))
+        facts.append(
+            ("classical, given P(x)", "unknown" if each is None else f"{each:.4g} plain draws per sample")
+        )
         facts.append(("classical, black box", f"{learning} draws to learn the rare set, then the same"))
         return View("Plan", facts, [self._alternatives()] if planned.alternatives else [])
 

@@ -28,6 +28,7 @@ from qrare.errors import MAX_SHOTS, InputError
 State = ProjectedUnitary | SamplerCircuit
 
 _SEARCHED_PRECISIONS = (2e-2, 2e-3, 2e-4, 2e-5)
+_SHARPER = 10
 _ACCEPTANCE = 0.8  # of each state; more would cost more gates than it saves in shots
 
 
@@ -104,7 +105,9 @@ def compare_tails(
 
 def _tuned_state(source: Source, threshold: float, tolerance: float) -> tuple[State, float]:
     """Filter a source whose P is given. Also return the angle between that state and the exact rare state."""
-    settings = Settings(tolerance)
+    # A chain's filter is short, so it can afford more accuracy and acceptance than the planner would buy.
+    sharper = Settings(tolerance / _SHARPER, amplify="fixed-point")
+    settings = Settings(tolerance) if source.chain is None else sharper
     problem = Problem.of(known_target(at_threshold(threshold, source), source, tolerance), settings)
     design = most_specialised(problem).design(problem)
     target, drawn = design.problem.target, design.problem.proposal.mass

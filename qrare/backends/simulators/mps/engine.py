@@ -28,6 +28,7 @@ from qrare.errors import LimitError, UnresolvedWarning
 
 # Seconds for one two-qubit gate at bond dimension b, as measured: a constant, and a multiple of b^3.
 _PER_GATE, _PER_GATE_CUBED = 2e-4, 2e-8
+_PER_PIECE = 5e-3
 _SWAP_OVERHEAD = 1.25
 _PER_SAMPLED_ENTRY = 6e-10
 _BYTES_PER_ENTRY, _WORKSPACE_SITES = (
@@ -36,6 +37,8 @@ _BYTES_PER_ENTRY, _WORKSPACE_SITES = (
 )  # a site has 2 b^2 complex entries, of which several copies exist
 _PIECE_SECONDS, _PIECE_GATES, _ROUTED_AT_ONCE = 5.0, 5000, 20_000
 _ARRANGING_STEPS = 300_000  # the order of the qubits is chosen from this many steps
+
+_PHASES = (ZERO_PHASE, SIGNED_ZERO_PHASE)
 
 ALWAYS_DROPPED = 1e-16
 """Aer drops every Schmidt value whose square is under this, whatever its options say."""
@@ -66,14 +69,22 @@ class MatrixProductRun:
         """About how many two-qubit gates it takes. A projector phase takes six for each of its qubits."""
         total = 0
         for run, times in tapes.runs(self._tape):
-            phases = sum(6 * len(step.qubits) for step in run if step.name in (ZERO_PHASE, SIGNED_ZERO_PHASE))
+            phases = sum(6 * len(step.qubits) for step in run if step.name in _PHASES)
             total += times * (phases + _fused_gates(run))
         return total
 
     def seconds(self, shots: int) -> float:
         """Estimate the time, from the bond dimension that the program expects."""
         bond = self._expected_bond
-        return self.gates * _gate_seconds(bond) + shots * self._width * (20 + bond**2) * _PER_SAMPLED_ENTRY
+        phases = sum(
+            times * sum(step.name in _PHASES for step in run) for run, times in tapes.runs(self._tape)
+        )
+        handovers = 2 * phases * (_PER_PIECE + self._width * _PER_GATE)
+        return (
+            handovers
+            + self.gates * _gate_seconds(bond)
+            + shots * self._width * (20 + bond**2) * _PER_SAMPLED_ENTRY
+        )
 
     def sample(self, shots: int, rng: np.random.Generator) -> RawCounts:
         executable = self.executable
@@ -123,7 +134,7 @@ class MatrixProductRun:
         expected = f" (about {duration(self.seconds(shots))})" if self.executable.bond_dimension else ""
         with progress(f"Simulating {self._width} qubits as a matrix product state{expected}"), self._evolver:
             for step in tapes.in_order(self._tape):
-                if step.name in (ZERO_PHASE, SIGNED_ZERO_PHASE):
+                if step.name in _PHASES:
                     self._apply(router.take())
                     self._apply_projector_phase(step, router.order)
                 else:

@@ -66,3 +66,27 @@ def test_bad_models_are_refused():
         qrare.HiddenMarkovModel(COIN / 2)
     with pytest.raises(InputError, match="unifilar"):
         qrare.plan(qrare.HiddenMarkovModel(NOISY).paths(3), rarity=2)
+
+
+def two_regimes(length):
+    moves, emits = np.array([[0.95, 0.05], [0.1, 0.9]]), np.array([[0.9, 0.1], [0.3, 0.7]])
+    transitions = np.einsum("ij,jx->xij", moves, emits)
+    return transitions, qrare.HiddenMarkovModel(transitions).paths(length, 0)
+
+
+def test_a_short_hidden_model_is_filtered_within_the_tolerance():
+    transitions, paths = two_regimes(6)
+    plan = qrare.plan(paths, mass=0.02, method="surprisal", amplify="none")
+    found = {plan.decode(code): chance for code, chance in enumerate(plan.state().probabilities())}
+    assert tvd(found, rare_law(forward(transitions, 6, 0), plan.threshold)) <= 0.05
+
+
+@pytest.mark.slow
+def test_long_hidden_paths_run_and_are_said_to_be_estimated():
+    transitions, paths = two_regimes(24)
+    plan = qrare.plan(paths, mass=1e-2, tolerance=0.2)
+    assert plan.predict().estimated
+    assert "estimates" in repr(plan)
+    samples = plan.run(shots=500, seed=1)
+    chances = [np.linalg.multi_dot(list(transitions[list(path)]))[0].sum() for path in samples.counts]
+    assert np.mean(np.array(chances) <= plan.threshold) >= 0.75  # a plain draw gives 0.01

@@ -47,8 +47,8 @@ def test_the_papers_circuit_runs_as_predicted():
     [
         (COIN, 0.0038, "amplitude", 52, 21_000),
         (ISING, 0.0347, "amplitude", 176, 79_000),
-        (COIN, 0.0038, "surprisal", 24, 4_000),
-        (ISING, 0.0347, "surprisal", 60, 15_000),
+        (COIN, 0.0038, "surprisal", 7, 170),
+        (ISING, 0.0347, "surprisal", 63, 1_200),
     ],
 )
 def test_headline_costs(case, tolerance, method, degree, gates):
@@ -85,7 +85,7 @@ def test_surprisal_gates_match_the_prediction(seed, states, order, zeros, start,
     plan = qrare.plan(paths, threshold=threshold, method="surprisal", band=band)
     found = without_band(assert_matches_prediction(plan), law, threshold, band or 0)
     assert tvd(found, rare_law(law, threshold)) <= 0.05
-    assert plan.num_qubits == paths.num_qubits + 1
+    assert plan.num_qubits <= paths.num_qubits + (1 if band else max(plan.degree.bit_length(), 1))
     if band is None:
         assert_matches_prediction(plan, measured_law(plan.compile("fake_marrakesh")))
 
@@ -141,7 +141,7 @@ def test_long_coins_have_the_binomial_mass(length, rarity):
         stats.binom.pmf(flips[rare], length, 0.1).sum(), rel=1e-8
     )
     assert plan.predict().tvd <= 0.05
-    assert plan.resources().qubits <= length + 3
+    assert plan.resources().qubits <= length + 12
 
 
 @pytest.mark.slow

@@ -102,7 +102,7 @@ def test_overlap_of_two_chains_is_the_closed_form():
     low, high = qrare.compare_tails(
         *(qrare.MarkovChain(m).paths(3, 0) for m in matrices), threshold=0.03, seed=1
     ).interval
-    assert low <= sum(math.sqrt(a[x] * b.get(x, 0)) for x in a) ** 2 <= high < low + 0.2
+    assert low <= sum(math.sqrt(a[x] * b.get(x, 0)) for x in a) ** 2 <= high < low + 0.13
 
 
 def test_no_accepted_shot_gives_the_whole_interval():
