@@ -155,8 +155,8 @@ def loops(tape: Tape) -> list[Loop]:
     return list(order)
 
 
-def runs(tape: Tape) -> Iterator[tuple[Run, int]]:
-    """Yield each distinct run, with the number of times that it is applied."""
+def entries(tape: Tape) -> dict[Loop, int]:
+    """Return how often each distinct loop is begun."""
     order = loops(tape)
     entered = dict.fromkeys(order, 0)
     for loop in (None, *reversed(order)):
@@ -164,8 +164,14 @@ def runs(tape: Tape) -> Iterator[tuple[Run, int]]:
         for item in body:
             if isinstance(item, Loop):
                 entered[item] += times
-            else:
-                yield item, times
+    return entered
+
+
+def runs(tape: Tape) -> Iterator[tuple[Run, int]]:
+    """Yield each distinct run, with the number of times that it is applied."""
+    bodies = [(loop.body, entered * loop.times) for loop, entered in reversed(entries(tape).items())]
+    for body, times in ((tape, 1), *bodies):
+        yield from ((item, times) for item in body if not isinstance(item, Loop))
 
 
 def mapped(tape: Tape, change: Callable[[Step], Step]) -> Tape:
@@ -195,6 +201,12 @@ def in_order(tape: Tape, angles: Sequence[float] = ()) -> Iterator[Step]:
         for step in item:
             slot = step.angle
             yield step._replace(angle=slot.factor * angles[slot.index]) if isinstance(slot, Slot) else step
+
+
+def append_step(circuit: QuantumCircuit, step: Step) -> None:
+    """Append one of the steps that ``in_order`` yields."""
+    gate = step.gate if step.angle is None else step.gate(step.angle)
+    append_unchecked(circuit, CircuitInstruction(gate, [circuit.qubits[qubit] for qubit in step.qubits]))
 
 
 def unroll(tape: Tape, circuit: QuantumCircuit) -> QuantumCircuit:

@@ -13,6 +13,7 @@ from qrare.backends.executor import Executor, Request, is_instance
 from qrare.backends.results.counts import RawCounts
 from qrare.backends.simulators import aer, limits, noise
 
+_PARALLEL_STATES = 2
 _DENSITY_BYTES = 64  # for each entry of a density matrix, with Aer's working copies
 
 
@@ -43,7 +44,9 @@ class DeviceModelExecutor(Executor):
             passes = 4 * 2.0**qubits if dense else 3.0 * shots
             options = {"method": "density_matrix" if dense else "statevector"}
             options["noise_model"] = noise.active_model(self.device, compiled.active)
-        seconds = limits.check_run(compiled.tape, qubits, request.force, passes)
+        copies = 4 << qubits if options["method"] == "density_matrix" else _PARALLEL_STATES
+        memory = limits.needed_bytes(compiled.tape, qubits, copies)
+        seconds = limits.check_run(compiled.tape, qubits, request.force, passes, memory)
         index = {qubit: position for position, qubit in enumerate(compiled.active)}
         circuit = unroll(mapped(compiled.tape, lambda step: step.relabelled(index)), QuantumCircuit(qubits))
         measured = [index[compiled.final[qubit]] for qubit in executable.measured]

@@ -98,7 +98,7 @@ def _retiring_order(gates: Run) -> Iterator[Step]:
     # The gates on a qubit form layers. Those in one layer commute there, and each layer follows the last.
     layers: dict[int, list[list[int]]] = defaultdict(list)
     open_layer: set[int] = set()
-    depth: list[list[tuple[int, int]]] = []
+    places: list[list[tuple[int, int]]] = []  # for each gate, its qubits and its layer on each
     for index, step in enumerate(gates):
         changed = changed_qubits(step)
         for qubit in step.qubits:
@@ -106,20 +106,22 @@ def _retiring_order(gates: Run) -> Iterator[Step]:
                 layers[qubit].append([])
             layers[qubit][-1].append(index)
             (open_layer.discard if qubit in changed else open_layer.add)(qubit)
-        depth.append([(qubit, len(layers[qubit]) - 1) for qubit in step.qubits])
+        places.append([(qubit, len(layers[qubit]) - 1) for qubit in step.qubits])
     done = [False] * len(gates)
     finished = dict.fromkeys(layers, 0)  # how many of each qubit's layers have been asked for
-    for last in layers:  # in the order of first use
-        stack = [index for layer in reversed(layers[last]) for index in reversed(layer)]
+    for retiring in layers:  # each qubit, in the order of first use
+        stack = [index for layer in reversed(layers[retiring]) for index in reversed(layer)]
         while stack:
             index = stack[-1]
-            behind = next(((q, layer) for q, layer in depth[index] if finished[q] < layer), None)
+            behind = next(((q, layer) for q, layer in places[index] if finished[q] < layer), None)
             if behind is not None and not done[index]:
                 qubit, layer = behind
                 waiting = [earlier for earlier in reversed(layers[qubit][layer - 1]) if not done[earlier]]
                 stack += waiting
                 if not waiting:
                     finished[qubit] = layer
-            elif not done[stack.pop()]:
+                continue
+            stack.pop()
+            if not done[index]:
                 done[index] = True
                 yield gates[index]

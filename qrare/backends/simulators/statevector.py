@@ -1,32 +1,52 @@
-"""Simulate a circuit's whole state vector, in the gates that Aer applies fastest."""
+"""Simulate a circuit's whole state vector, in the gates that Aer applies fastest.
+
+A long circuit is handed to Aer in pieces, each starting from the state that the last one left. So memory
+does not grow with the depth.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from qrare._checks import Floats
-from qrare.backends.compiler.tape import unroll
+from qrare._display import duration
+from qrare._progress import step
+from qrare.backends.compiler import tape as tapes
 from qrare.backends.executable import Executable
 from qrare.backends.results.counts import RawCounts
 from qrare.backends.simulators import aer, limits
+from qrare.backends.simulators.fusion import Fuser
 from qrare.backends.simulators.native import native_tape
 
 OPTIONS = {"method": "statevector", "fusion_enable": False, "enable_truncation": False}
 """Aer 0.18 does not renumber a multiplexer when it drops idle qubits, and then writes out of bounds."""
+
+_WORTH_FUSING = 0.03  # seconds
 
 
 class StatevectorRun:
     """One simulation of an executable. With ``force`` it starts even if it would take hours."""
 
     def __init__(self, executable: Executable, force: bool = False) -> None:
-        self.executable, self.force = executable, force
+        self.executable, self.force, self._width = executable, force, executable.num_qubits
         self.tape = native_tape(executable.circuit)
 
+    def _fused(self, build: bool) -> tapes.Tape:
+        if not tapes.loops(self.tape) or limits.estimated_seconds(self.tape, self._width) < _WORTH_FUSING:
+            return self.tape
+        return Fuser(self.tape, self._width, build).tape
+
+    @cached_property
+    def _outline(self) -> tapes.Tape:
+        """The fused tape without its matrices, which is enough to estimate time and memory."""
+        return self._fused(build=False)
+
     def seconds(self, shots: int) -> float:
-        return limits.estimated_seconds(self.tape, self.executable.num_qubits, _passes(shots))
+        return limits.estimated_seconds(self._outline, self._width, _passes(shots))
 
     def sample(self, shots: int, rng: np.random.Generator) -> RawCounts:
         return self._simulation(shots).sample(
@@ -35,11 +55,8 @@ class StatevectorRun:
 
     def accepted_amplitudes(self, kept: Sequence[int]) -> np.ndarray:
         """Return the amplitudes of these qubits, least significant first, with all others at zero."""
-        from qiskit_aer.library import SaveStatevector
-
-        simulation, width = self._simulation(1), self.executable.num_qubits
-        simulation.circuit.append(SaveStatevector(width), range(width))
-        whole = np.asarray(simulation.execute()["statevector"]).reshape((2,) * width)
+        width = self._width
+        whole = _final_state(self._simulation(1, copies=2)).reshape((2,) * width)
         others = [qubit for qubit in range(width) if qubit not in kept]
         axes = [width - 1 - qubit for qubit in reversed([*kept, *others])]
         return whole.transpose(axes)[(0,) * len(others)].ravel()
@@ -48,14 +65,40 @@ class StatevectorRun:
         """Return the chance of each outcome together with a herald of zeros."""
         from qiskit_aer.library import SaveProbabilities
 
-        simulation, measured = self._simulation(1), self.executable.measured
+        simulation, measured = self._simulation(1, copies=2), self.executable.measured
         simulation.circuit.append(SaveProbabilities(len(measured)), measured)
         return np.array(simulation.execute()["probabilities"][: 1 << len(self.executable.outcome)])
 
-    def _simulation(self, shots: int) -> aer.Simulation:
-        width = self.executable.num_qubits
-        seconds = limits.check_run(self.tape, width, self.force, _passes(shots))
-        return aer.Simulation(unroll(self.tape, QuantumCircuit(width)), seconds, OPTIONS)
+    def _simulation(self, shots: int, copies: int = 1) -> aer.Simulation:
+        """Run all but the last piece, and return that. ``copies`` of the state are needed at the end."""
+        from qiskit_aer.library import SetStatevector
+
+        width = self._width
+        piece_bytes = limits.piece_bytes(self._outline, width)
+        memory = limits.needed_bytes(self._outline, width, copies, piece_bytes)
+        seconds = limits.check_run(self._outline, width, self.force, _passes(shots), memory)
+        tape, circuit = self._fused(build=True), QuantumCircuit(width)
+        if piece_bytes is None:
+            return aer.Simulation(tapes.unroll(tape, circuit), seconds, OPTIONS)
+        filled = 0
+        with step(f"Simulating {tapes.size(tape):,} gates on {width} qubits (about {duration(seconds)})"):
+            for gate in tapes.in_order(tape):
+                if filled > piece_bytes:
+                    state = _final_state(aer.Simulation(circuit, 0.0, OPTIONS))
+                    state /= np.linalg.norm(state)
+                    circuit, filled = QuantumCircuit(width), 0
+                    circuit.append(SetStatevector(state), circuit.qubits, copy=False)
+                    del state
+                tapes.append_step(circuit, gate)
+                filled += limits.bytes_of(gate)
+        return aer.Simulation(circuit, 0.0, OPTIONS)
+
+
+def _final_state(simulation: aer.Simulation) -> np.ndarray:
+    from qiskit_aer.library import SaveStatevector
+
+    simulation.circuit.append(SaveStatevector(simulation.circuit.num_qubits), simulation.circuit.qubits)
+    return np.asarray(simulation.execute()["statevector"])
 
 
 def _passes(shots: int) -> int:
