@@ -13,6 +13,7 @@ from benchmarks.tools import ROOT
 
 NAMES = (
     "gates",
+    "black_boxes",
     "chains",
     "scaling",
     "noise",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import replace
 from itertools import pairwise
 
@@ -34,7 +35,9 @@ def certified(name: str, label: str, baseline: float) -> tuple[object, ...]:
         "band": 0.5,
         "min_mass": 0.03,
     }
-    seconds, blind = timed(lambda: qrare.plan(spec(name)["source"], **options, black_box=True))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of the leak, which the table shows
+        seconds, blind = timed(lambda: qrare.plan(spec(name)["source"], **options, black_box=True))
     seen = qrare.Plan(PlannedCircuit(replace(inner_of(blind).design, problem=known)))
     cost = seen.resources()
     gates = cost.two_qubit_gates_per_accepted_shot

@@ -17,10 +17,13 @@ def curves(cases: list[dict], methods: tuple[str, ...]) -> tuple[list[float], di
     for method in methods:
         plans = [qrare.plan(**case, method=method) for case in cases]
         found[method] = [(plan.queries + plan.signal_calls) / plan.predict().success for plan in plans]
-    found["classical, black box"] = [
-        math.exp(inner_of(plan).classical_costs()["log_draws_to_learn"]) for plan in plans
+    found["classical, fair test"] = [
+        math.exp(inner_of(plan).classical_costs["log_fair_draws"]) for plan in plans
     ]
-    found["classical, given P(x)"] = [inner_of(plan).classical_costs()["draws_per_sample"] for plan in plans]
+    found["classical, the paper's bound"] = [
+        math.exp(inner_of(plan).classical_costs["log_draws_to_learn"]) for plan in plans
+    ]
+    found["classical, given P(x)"] = [inner_of(plan).classical_costs["draws_per_sample"] for plan in plans]
     return [plan.threshold for plan in plans], found
 
 

@@ -1,4 +1,4 @@
-"""Quantum rare-event sampling on Qiskit. Labels load on first use, so importing this is instant."""
+"""Quantum rare-event sampling on Qiskit. Names load on first use, so importing this is instant."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from qrare.algorithms.rare.questions.comparison import compare_tails
     from qrare.algorithms.rare.questions.decision import decide
     from qrare.algorithms.rare.questions.estimation import estimate_mass
+    from qrare.algorithms.rare.questions.sampling import sample_rare
+    from qrare.algorithms.rare.questions.verdict import is_rare
     from qrare.backends.ibm.jobs import Job, job
     from qrare.backends.program import Program
     from qrare.backends.results.samples import Samples
@@ -39,6 +41,7 @@ _HOMES = {
     "decide": "algorithms.rare.questions.decision",
     "dyson_ising": "models.standard",
     "estimate_mass": "algorithms.rare.questions.estimation",
+    "is_rare": "algorithms.rare.questions.verdict",
     "job": "backends.ibm.jobs",
     "load": "io.loading",
     "load_spec": "io.specs",
@@ -46,6 +49,7 @@ _HOMES = {
     "plan": "algorithms.rare.planning.planner",
     "power_law": "models.standard",
     "sample_classically": "algorithms.rare.questions.classical",
+    "sample_rare": "algorithms.rare.questions.sampling",
     "sweep": "sweeps.running",
 }
 _PACKAGES = ("algorithms", "circuits", "errors", "models", "plots", "qsp")
@@ -63,6 +67,7 @@ __all__ = [
     "decide",
     "dyson_ising",
     "estimate_mass",
+    "is_rare",
     "job",
     "load",
     "load_spec",
@@ -70,6 +75,7 @@ __all__ = [
     "plan",
     "power_law",
     "sample_classically",
+    "sample_rare",
     "sweep",
 ]
 

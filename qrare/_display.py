@@ -12,6 +12,7 @@ MOST_ROWS = 20
 """The rows of a table that are shown by default."""
 
 _LEAST_GROUPED, _LEAST_SCIENTIFIC = 10**4, 10**15  # a float between these is written out in whole digits
+_LEAST_ROUGHLY_SCIENTIFIC = 1e9
 _LARGEST_LOG = 690  # the exponential of a larger number is too close to the limits of a float
 _TIME_UNITS = ((3.156e7, "years"), (86400, "days"), (3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"))
 
@@ -49,12 +50,26 @@ def figure(value: object) -> str:
     return label_text(value)
 
 
-def from_log(logarithm: float) -> str:
+def from_log(logarithm: float, digits: int = 6) -> str:
     """Return ``exp(logarithm)`` as text, also where no float can hold it."""
     if abs(logarithm) < _LARGEST_LOG or math.isinf(logarithm):
-        return f"{math.exp(logarithm):.6g}"
+        return f"{math.exp(logarithm):.{digits}g}"
     exponent = math.floor(logarithm / math.log(10))
-    return f"{math.exp(logarithm - exponent * math.log(10)):.6g}e{exponent:+d}"
+    return f"{math.exp(logarithm - exponent * math.log(10)):.{digits}g}e{exponent:+d}"
+
+
+def roughly(logarithm: float) -> str:
+    """Return a count of ``exp(logarithm)`` to two digits."""
+    if logarithm > math.log(_LEAST_ROUGHLY_SCIENTIFIC):
+        return from_log(logarithm, 2)
+    return f"{float(f'{math.exp(logarithm):.2g}'):,.0f}"
+
+
+def rounded_up(logarithm: float) -> str:
+    """As ``from_log``, but never under the true value, so that a user can pass it back as a least value."""
+    exponent = math.floor(logarithm / math.log(10)) - 5
+    digits = math.ceil(math.exp(logarithm - exponent * math.log(10)) * (1 - 1e-12))
+    return from_log(math.log(digits) + exponent * math.log(10))
 
 
 def duration(seconds: float) -> str:

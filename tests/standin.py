@@ -5,6 +5,7 @@ import json
 import re
 import threading
 import time
+import zlib
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
@@ -39,6 +40,7 @@ class StandIn(ThreadingHTTPServer):
         self.release.set()
         self.release = threading.Event()
         self.jobs, self.faults, self.requests, self.silent = {}, [], [], False
+        self.prompt = False  # whether a job is done as soon as it is sent
 
     def handle_error(self, request, client_address):
         pass  # a client that was killed
@@ -111,7 +113,7 @@ class StandIn(ThreadingHTTPServer):
             fields = {
                 "program": {"id": "executor"},
                 "created": "2026-01-01T00:00:00Z",
-                "state": {"status": "Queued"},
+                "state": {"status": "Completed" if self.prompt else "Queued"},
             }
             self.jobs[name] = sent | fields | {"id": name}
             return 200, {"id": name, "backend": sent["backend"]}
@@ -131,22 +133,39 @@ class StandIn(ThreadingHTTPServer):
 
     def results(self, job):
         program = job["params"]["quantum_program"]
-        [circuit] = ParamsModel(**job["params"]).quantum_program.circuits.to_python()
-        run = AerSimulator(method="statevector").run(
-            circuit, shots=program["shots"], memory=True, seed_simulator=1
+        parsed = ParamsModel(**job["params"]).quantum_program
+        data = [
+            {"results": self.tensors(circuit, item, program["shots"], job["id"]), "metadata": {}}
+            for circuit, item in zip(parsed.circuits.to_python(), parsed.items)
+        ]
+        echoed = {key: program[key] for key in ("passthrough_data", "semantic_role")}
+        return {"schema_version": "v2.0", "data": data, "metadata": {"chunk_timing": []}, **echoed}
+
+    def tensors(self, circuit, item, shots, name):
+        """Each register's bits, with an axis for the rows of parameter values if there are any."""
+        values = item.circuit_arguments.to_numpy()
+        rows = values.reshape(-1, values.shape[-1]) if values.size else np.zeros((1, 0))
+        rng, bits = (
+            np.random.default_rng(zlib.crc32(repr((name, values.tolist(), len(circuit))).encode())),
+            {},
         )
-        bits = np.array(
-            [[c == "1" for c in shot.replace(" ", "")[::-1]] for shot in run.result().get_memory()]
-        )
-        tensors = {
+        for row in np.unique(rows, axis=0):
+            places = np.flatnonzero((rows == row).all(axis=1))
+            run = AerSimulator(method="statevector").run(
+                circuit.assign_parameters(row),
+                shots=shots * len(places),
+                memory=True,
+                seed_simulator=int(rng.integers(1 << 40)),
+            )
+            read = [[c == "1" for c in shot.replace(" ", "")[::-1]] for shot in run.result().get_memory()]
+            bits.update(zip(places, np.reshape(read, (len(places), shots, -1))))
+        whole = np.array([bits[place] for place in range(len(rows))]).reshape(*values.shape[:-1], shots, -1)
+        return {
             register.name: CompressedTensorModel.from_numpy(
-                np.ascontiguousarray(bits[:, [circuit.find_bit(bit).index for bit in register]])
+                np.ascontiguousarray(whole[..., [circuit.find_bit(bit).index for bit in register]])
             ).model_dump()
             for register in circuit.cregs
         }
-        echoed = {key: program[key] for key in ("passthrough_data", "semantic_role")}
-        data = [{"results": tensors, "metadata": {}}]
-        return {"schema_version": "v2.0", "data": data, "metadata": {"chunk_timing": []}, **echoed}
 
 
 class Handler(BaseHTTPRequestHandler):

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import warnings
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from qrare import _checks
 from qrare._checks import Seed
 from qrare._facade import inner_of
+from qrare.backends.executable import Executable
 from qrare.backends.executor import Request
+from qrare.backends.ibm.runs import RunRecord, resumable
 from qrare.backends.program import Program
-from qrare.backends.resolve import Backend, resolve
+from qrare.backends.resolve import Backend, on_device, resolve
 from qrare.backends.results.counts import RawCounts
-from qrare.backends.results.estimates import Interval, binomial_interval
-from qrare.circuits import ProjectedUnitary, SamplerCircuit, grover
-from qrare.errors import MAX_CALLS, BackendError, LimitError, QrareWarning
+from qrare.circuits import ProjectedUnitary, SamplerCircuit
+from qrare.errors import MAX_CALLS, BackendError, LimitError, QrareWarning, UnresolvedWarning
 
-_SHOTS = 400  # in one round of amplitude estimation
 _MOST_SHOTS_EACH = 10_000  # for each accepted shot, before sampling is given up
 
 
@@ -39,22 +45,71 @@ class Runner:
         signal_calls: Signal calls, over all shots so far.
         shots: Shots so far.
         accepted: Those among them that post-selection accepted.
+        rounds: Batches so far. On a device each is one job.
     """
 
     def __init__(self, backend: Backend, seed: Seed, qubits: int = 1) -> None:
         self.rng, self.executor = _checks.generator(seed), resolve(backend, qubits)
-        self.queries = self.signal_calls = self.shots = self.accepted = 0
+        self.queries = self.signal_calls = self.shots = self.accepted = self.rounds = 0
+        self._shots_of: Counter[Executable] = Counter()
+        self._run: RunRecord | None = None
+        self._seed = None if seed is None or isinstance(seed, np.random.Generator) else int(seed)
         if self.executor.noisy:
             message = f"Intervals and guarantees assume no noise, and {self.executor.name} may have some."
             warnings.warn(message, QrareWarning, stacklevel=3)
 
+    @contextlib.contextmanager
+    def resumable(self, digest: Callable[[], str], asked: Any) -> Iterator[None]:
+        """On a device, let this block be repeated after an interruption, with no job sent twice.
+
+        ``digest`` identifies the source, and the JSON data ``asked`` the question. All chance in the block must
+        come from ``rng``.
+        """
+        executor, options = self.executor, self.executor.options
+        if not executor.remote:
+            yield
+            return
+        where = [executor.asked or executor.name, options.account, options.key]
+        how = [options.dynamical_decoupling, options.twirling]
+        seed = int(self.rng.integers(1 << 62))
+        with resumable(
+            [digest(), asked, where, how, self._seed], seed, executor.name, keep=options.key is not None
+        ) as self._run:
+            self.rng.bit_generator.state = type(self.rng.bit_generator)(self._run.seed).state
+            self.executor = replace(on_device(executor, self._run.device), replaying=True)
+            yield
+
+    def noted(self, name: str, compute: Callable[[], Any]) -> Any:
+        """Compute JSON data that may change with the device's calibration. A resumed run gets the first value."""
+        return compute() if self._run is None else self._run.noted(name, compute)
+
+    def run_all(self, requests: Sequence[Request]) -> list[RawCounts]:
+        """Run one round."""
+        executor, self.rounds = self.executor, self.rounds + 1
+        if self._run is not None:
+            executor = replace(executor, options=replace(executor.options, key=self._run.key_of(self.rounds)))
+        with warnings.catch_warnings():
+            # A branch too light to simulate is also too light to show in any shot, and only shots count here.
+            warnings.simplefilter("ignore", UnresolvedWarning)
+            results = executor.run(requests, self.rng)
+        for request, raw in zip(requests, results):
+            executable = request.executable
+            self.queries += executable.calls.queries * raw.shots
+            self.signal_calls += executable.calls.signal_calls * raw.shots
+            self.shots += raw.shots
+            self.accepted += raw.accepted.total()
+            self._shots_of[executable.template()[0] if executable.template else executable] += raw.shots
+        return results
+
     def run(self, program: Program, shots: int) -> RawCounts:
-        raw = self.executor.run([Request(inner_of(program), shots)], self.rng)[0]
-        self.queries += program.queries * raw.shots
-        self.signal_calls += program.signal_calls * raw.shots
-        self.shots += raw.shots
-        self.accepted += raw.accepted.total()
-        return raw
+        return self.run_all([Request(inner_of(program), shots)])[0]
+
+    @property
+    def two_qubit_gates(self) -> int:
+        """Over all shots so far: the device's own gates or, on an ideal simulator, all-to-all CX."""
+        return sum(
+            shots * each.two_qubit_gates_on(self.executor.device) for each, shots in self._shots_of.items()
+        )
 
     def draws(self, program: Program, shots: int) -> list[int]:
         """The codes of the accepted shots, in a random order."""
@@ -84,34 +139,3 @@ class Runner:
 
     def spent(self) -> tuple[int, int, int]:
         return self.queries, self.signal_calls, self.shots
-
-    def acceptance(
-        self, state: ProjectedUnitary, risk: float, enough: Callable[[float, float], bool]
-    ) -> Interval:
-        """An interval for a preparation's acceptance, narrowed until it is ``enough``.
-
-        This is iterative amplitude estimation (Grinko et al., arXiv:1912.05559). Each round takes the
-        most Grover calls under which the interval stays on one flank of the sine. Round ``i`` has fresh
-        shots and the share ``1 / (i (i + 1))`` of the risk, so stopping at any time is valid.
-        """
-        low, high, calls, shots, rounds = 0.0, math.pi / 2, 0, _SHOTS, 0
-        while not enough(math.sin(low) ** 2, math.sin(high) ** 2):
-            rounds += 1
-            most = _most_calls(low, high, 4 * calls + 1)
-            calls, shots = most, _SHOTS if most > calls else min(4 * shots, 1 << 20)
-            raw = self.run(as_program(grover(state, rounds=calls // 2)), shots)
-            chances = binomial_interval(raw.accepted.total(), raw.shots, 1 - risk / (rounds * (rounds + 1)))
-            flank = math.floor(calls * (low + high) / math.pi)
-            turns = [math.asin(math.sqrt(1 - chance if flank % 2 else chance)) for chance in chances]
-            first, last = sorted((flank * math.pi / 2 + turn) / calls for turn in turns)
-            low, high = min(max(low, first), high), max(min(high, last), low)
-        return math.sin(low) ** 2, math.sin(high) ** 2
-
-
-def _most_calls(low: float, high: float, limit: int) -> int:
-    quarter = math.pi / 2
-    start = int(min(limit, quarter / max(high - low, 1e-300)))
-    for calls in range(start - 1 + start % 2, 1, -2):
-        if math.floor(calls * low / quarter) == math.ceil(calls * high / quarter) - 1:
-            return calls
-    return 1

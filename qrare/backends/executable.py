@@ -6,7 +6,7 @@ import hashlib
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
@@ -15,7 +15,7 @@ from qiskit.circuit import Parameter
 from qrare import _checks
 from qrare._progress import step
 from qrare._qiskit_internals import set_layout
-from qrare.backends.compiler import tape
+from qrare.backends.compiler import pipeline, tape
 from qrare.backends.compiler.device import Device
 from qrare.backends.compiler.pipeline import Compiled, compile_circuit
 from qrare.backends.costs import resources
@@ -26,8 +26,16 @@ from qrare.circuits.alternation import part_uses
 from qrare.circuits.foreign import unitary_part
 from qrare.circuits.gate import Part
 from qrare.circuits.sampler import SamplerCircuit, outcome_and_herald
+from qrare.errors import LimitError
 
 _KEPT_COMPILATIONS = 4  # enough to compare a few devices, without holding every large circuit
+
+
+class Calls(NamedTuple):
+    """What one shot calls."""
+
+    queries: int
+    signal_calls: int
 
 
 class Executable:
@@ -75,10 +83,21 @@ class Executable:
         return self.outcome + self.herald
 
     @cached_property
-    def calls(self) -> tuple[int, int]:
-        """The queries and the signal calls of one shot."""
+    def calls(self) -> Calls:
         uses = part_uses(self.circuit)
-        return uses[Part.QUERY], uses[Part.SIGNAL]
+        return Calls(uses[Part.QUERY], uses[Part.SIGNAL])
+
+    @cached_property
+    def two_qubit_gates(self) -> int | None:
+        """The all-to-all CX count of one shot, or ``None`` if the circuit's blocks are too large to count."""
+        try:
+            return pipeline.two_qubit_gates(self.circuit)
+        except LimitError:
+            return None
+
+    def two_qubit_gates_on(self, device: Device | None) -> int:
+        """Count one shot's two-qubit gates: a device's own, or all-to-all CX."""
+        return self.resources(device).two_qubit_gates if device else self.two_qubit_gates or 0
 
     def reference(self, codes: Iterable[int] | None) -> Reference | None:
         """Return what is known of these outcomes or, for ``None``, of all outcomes if they are few."""
@@ -86,7 +105,7 @@ class Executable:
 
     def summary(self) -> dict[str, Any]:
         """Describe the program as JSON data."""
-        return {"qubits": self.num_qubits, "queries": self.calls[0], "signal_calls": self.calls[1]}
+        return {"qubits": self.num_qubits, **self.calls._asdict()}
 
     def with_degree(self, degree: int) -> Executable | None:
         """Return a circuit with the gates of one filter of this degree, if this circuit has a filter."""

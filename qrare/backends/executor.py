@@ -43,11 +43,15 @@ class Executor(ABC):
         device: The gates and couplers to compile for; ``None`` for an ideal simulator.
         options: The limits and the settings of a submission.
         noise: Whether a simulated device has its noise.
+        asked: The backend's name as the user gave it, if that is not the device's, as for ``"least_busy"``.
+        replaying: Whether requests are expected to repeat earlier ones, so that this needs no warning.
     """
 
     device: Device | None = None
     options: Options = field(default_factory=Options)
     noise: bool = True
+    asked: str | None = None
+    replaying: bool = False
 
     names: ClassVar[tuple[str, ...]] = ()
     """The words that select this executor, where it needs no device."""

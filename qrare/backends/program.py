@@ -23,7 +23,7 @@ from qrare.backends.resolve import AER, Backend, resolve
 from qrare.backends.results import labels
 from qrare.backends.results.counts import HERALD, OUTCOME, read_sampler_result
 from qrare.backends.results.estimates import Estimate
-from qrare.backends.results.samples import Samples
+from qrare.backends.results.samples import Samples, warn_if_empty
 from qrare.backends.simulators.states import accepted_state
 from qrare.errors import MAX_SHOTS, InputError
 
@@ -74,12 +74,12 @@ class Program(Printable):
     @property
     def queries(self) -> int:
         """Calls of the sampler and of its inverse in one shot. A circuit built by hand reports none."""
-        return self._inner.calls[0]
+        return self._inner.calls.queries
 
     @property
     def signal_calls(self) -> int:
         """How often one shot writes a path's score into a phase. These calls need no sampler."""
-        return self._inner.calls[1]
+        return self._inner.calls.signal_calls
 
     @property
     def success(self) -> float | None:
@@ -204,7 +204,9 @@ class Program(Printable):
         executor = resolve(backend, self.num_qubits)
         executor = replace(executor, noise=executor.noise and noise)
         [raw] = executor.run([Request(self._inner, shots, force)], rng)
-        return self._inner.samples(raw, executor.name)
+        samples = self._inner.samples(raw, executor.name)
+        warn_if_empty(samples, self._inner.success, executor.noisy)
+        return samples
 
     def state(self) -> Statevector | DensityMatrix:
         """Simulate the circuit, and return the state of the outcome qubits given that the shot is accepted.
@@ -303,7 +305,7 @@ class Program(Printable):
         """
         shots, force = _checks.integer("shots", shots, high=MAX_SHOTS), _checks.flag("force", force)
         executor = resolve(backend, self.num_qubits, options)
-        return Job(submission.submit(Request(self._inner, shots, force), executor))
+        return Job(submission.submit([Request(self._inner, shots, force)], executor))
 
     def _facts(self) -> list[tuple[str, object]]:
         facts: list[tuple[str, object]] = [("qubits", self.num_qubits), ("queries per shot", self.queries)]

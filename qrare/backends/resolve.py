@@ -50,7 +50,7 @@ def resolve(backend: Backend, qubits: int = 1, options: Any = None) -> Executor:
     """
     if isinstance(backend, Executor):
         return replace(backend, options=backend.options.updated(options))
-    noise, chosen = True, Options()
+    noise, chosen, asked = True, Options(), None
     if isinstance(backend, os.PathLike) or (isinstance(backend, str) and backend.lower().endswith(".toml")):
         backend, noise, chosen = _read_profile(backend)
     chosen = chosen.updated(options)
@@ -60,12 +60,20 @@ def resolve(backend: Backend, qubits: int = 1, options: Any = None) -> Executor:
             if name.strip().lower() in kind.names:
                 return kind(None, chosen)
         backend = _device_named(name, qubits, chosen)
+        asked = LEAST_BUSY if name.strip().lower() == LEAST_BUSY else None
     if not isinstance(backend, BackendV2):
         raise InputError(
             f"A backend is a name, a profile's path or a Qiskit BackendV2, not {shown(backend)}."
         )
     kind = next(kind for kind in EXECUTORS if kind.handles(backend))
-    return kind(None if kind.names else _device(backend), chosen, noise)
+    return kind(None if kind.names else _device(backend), chosen, noise, asked)
+
+
+def on_device(executor: Executor, name: str) -> Executor:
+    """Return the same executor for another of the account's devices."""
+    if executor.name == name:
+        return executor
+    return replace(executor, device=_device(Service(executor.options).backend(name)))
 
 
 def _read_profile(path: _files.PathLike) -> tuple[str, bool, Options]:

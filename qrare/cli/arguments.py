@@ -47,9 +47,13 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "rarity": (number, "K in threshold = 2^(-K H L)"),
     "mass": (number, "take the largest threshold whose rare set has at most this mass"),
     "tolerance": (number, "TVD allowed from the exact rare distribution"),
-    "band": (number, "certify the filter without P; outcomes up to (1 + BAND) times the threshold may leak"),
+    "band": (number, "outcomes up to (1 + BAND) times the threshold may count as rare"),
     "min_mass": (number, "a floor on the rare mass, where P is not known"),
-    "black_box": (bool, "never read P; needs --band and --min-mass"),
+    "black_box": (bool, "never read P; a plan then needs --pilot, or --band and --min-mass"),
+    "pilot": (str, "a backend on which to measure a black box first, so that the whole error is bounded"),
+    "samples": (whole, "how many rare samples to collect (default 100)"),
+    "max_calls": (whole, "the most calls of the sampler in one circuit; 1 gives the classical method"),
+    "no_run": (bool, "print the expected cost, and run nothing"),
     "herald_probability": (number, "the chance of the source's herald"),
     "degree": (whole, "fix the degree of a single filter"),
     "method": (str, "auto, amplitude, cascade, surprisal, paper or direct"),
@@ -84,7 +88,8 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "at_least": (number, "the rare mass from which the answer is yes"),
     "at_most": (number, "the rare mass up to which the answer is no (default 0)"),
     "confidence": (number, "default 0.95"),
-    "budget": (whole, "draws spent on learning the rare set"),
+    "budget": (whole, "the most queries to spend; for sample-classically, the draws that learn the rare set"),
+    "exact": (bool, "read a chain's probabilities, and keep exactly its rare paths"),
     "format": (str, "qpy or qasm3 (default: by the file's ending)"),
     "scheduler": (str, "the address of a Dask scheduler (default: local processes)"),
     "rows": (whole, "rows of a table to print (default 30)"),
@@ -96,9 +101,11 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
 _READING_FLAGS = "column order bins kind group pseudocount length start"
 _PLAN_FLAGS = (
     "outcome threshold rarity mass tolerance band min_mass black_box herald_probability degree method "
-    "tilt amplify success draw_from"
+    "tilt amplify success draw_from pilot confidence"
 )
 _QUESTION_FLAGS = "threshold band confidence backend seed json"
+_JOB_FLAGS = "mode dynamical_decoupling twirling account key"
+_TEST_FLAGS = "budget max_calls outcome herald_probability black_box no_run"
 _ALWAYS_LISTS = ("bins", "start", "outcome")
 _DEFAULT_ROWS = 30
 
@@ -132,7 +139,7 @@ _COMMANDS = {
         handler="planning:plan",
         purpose="design the circuit and predict it; nothing is run",
         positionals="source",
-        flags=f"{_PLAN_FLAGS} backend rows out plot json",
+        flags=f"{_PLAN_FLAGS} backend seed rows out plot json",
     ),
     "sample": _Command(
         handler="planning:sample",
@@ -157,7 +164,7 @@ _COMMANDS = {
         handler="jobs:submit",
         purpose="check the circuit and send it to an IBM device",
         positionals="source",
-        flags=f"{_PLAN_FLAGS} backend plan_for shots force dry_run mode dynamical_decoupling twirling account key json",
+        flags=f"{_PLAN_FLAGS} backend plan_for seed shots force dry_run {_JOB_FLAGS} json",
     ),
     "jobs": _Command(
         handler="jobs:jobs",
@@ -183,6 +190,18 @@ _COMMANDS = {
         flags=f"{_PLAN_FLAGS} backend shots seed scheduler rows out plot json",
         list_flags="length threshold rarity mass method backend",
     ),
+    "sample-rare": _Command(
+        handler="questions:sample_rare",
+        purpose="sample the rare outcomes of a black box: draw, then test each outcome",
+        positionals="source",
+        flags=f"samples mass {_QUESTION_FLAGS} {_TEST_FLAGS} min_mass rows out",
+    ),
+    "is-rare": _Command(
+        handler="questions:is_rare",
+        purpose="is one outcome of a black box rare?",
+        positionals="source label",
+        flags=f"{_QUESTION_FLAGS} {_TEST_FLAGS}",
+    ),
     "decide": _Command(
         handler="questions:decide",
         purpose="is the rare mass at least one bound, or at most another?",
@@ -205,13 +224,14 @@ _COMMANDS = {
         handler="questions:sample_classically",
         purpose="sample the rare outcomes classically, as a baseline",
         positionals="source",
-        flags="threshold rarity mass budget confidence shots outcome backend seed rows out json",
+        flags="threshold rarity mass exact budget confidence shots outcome backend seed rows out json",
     ),
 }
 _POSITIONALS = {
     "source": "a data file, a circuit or a TOML spec; flags override a spec",
     "sources": "data files, circuits or TOML specs",
     "other": "the second source, read with the same flags",
+    "label": "the outcome: an integer or its bits, a label, or a path with commas between its states",
     "id": "as printed by submit",
 }
 

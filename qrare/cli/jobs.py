@@ -59,7 +59,7 @@ def fetch(options: Options) -> None:
     """Wait for a job, and report its samples."""
     recorded = job(options["id"])
     samples = recorded.result(options.get("timeout"))
-    report_samples(options, inner_of(recorded).record.summary | {"id": recorded.id}, samples)
+    report_samples(options, inner_of(recorded).record.circuits[0].summary | {"id": recorded.id}, samples)
 
 
 def cancel(options: Options) -> None:

@@ -1,7 +1,8 @@
-"""``qrare decide``, ``estimate-mass``, ``compare-tails`` and ``sample-classically``."""
+"""The commands that answer a question by running circuits, such as ``qrare sample-rare`` and ``decide``."""
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -17,7 +18,7 @@ def _call(function: Callable[..., Any], options: Options, *sources: str) -> Any:
     """Call a question on these sources, with whichever of the flags and the first spec's keys it takes."""
     specs = [spec_of(options, source) for source in sources]
     cases = [single_case(spec) for spec in specs]
-    available = options | specs[0] | cases[0]
+    available = options | specs[0] | cases[0] | {"run": "no_run" not in options}
     keywords = {}
     for name, parameter in inspect.signature(function).parameters.items():
         if parameter.kind is not parameter.KEYWORD_ONLY:
@@ -30,13 +31,36 @@ def _call(function: Callable[..., Any], options: Options, *sources: str) -> Any:
     for name in ("draw_from", "outcome"):
         if name not in keywords and any(name in case for case in cases):
             raise InputError(f"The spec has {name}, which this command cannot take.")
-    return function(*(case["source"] for case in cases), **keywords)
+    return function(*(case["source"] for case in cases), *options.get("further", ()), **keywords)
 
 
 def _answer(function: Callable[..., Any], options: Options, *sources: str) -> None:
     """Call a question, and print its result."""
     result = _call(function, options, *sources)
-    terminal.show(options, vars(result), view_of(result))
+    _show(options, result)
+
+
+def _fields(result: Any) -> dict[str, Any]:
+    return {name: value for name, value in vars(result).items() if not name.startswith("_")}
+
+
+def _show(options: Options, result: Any) -> None:
+    terminal.show(options, _fields(result), view_of(result))
+
+
+def sample_rare(options: Options) -> None:
+    result = _call(qrare.sample_rare, options, options["source"])
+    if "no_run" in options:
+        _show(options, result)
+        return
+    plain = {field.name for field in dataclasses.fields(qrare.Samples)}
+    report_samples(
+        options, {name: value for name, value in _fields(result).items() if name not in plain}, result
+    )
+
+
+def is_rare(options: Options) -> None:
+    _answer(qrare.is_rare, options | {"further": [options["label"]]}, options["source"])
 
 
 def decide(options: Options) -> None:

@@ -30,7 +30,7 @@ PATH = ("length", "start")
 PLANNING = (
     *THRESHOLDS,
     *("tolerance", "band", "min_mass", "black_box", "herald_probability", "backend", "degree", "method"),
-    *("amplify", "success", "draw_from", "outcome", "tilt"),
+    *("amplify", "success", "draw_from", "outcome", "tilt", "pilot", "confidence"),
 )
 RUNNING = ("shots", "seed")
 KEYS = ("source", *READING, *PATH, *PLANNING, *RUNNING, "description", "recorded")
@@ -75,7 +75,7 @@ def read(path: _files.PathLike) -> Spec:
     for key, value in spec.items():
         if key in ("source", "draw_from"):
             spec[key] = _located(value, folder)
-        elif key == "backend":
+        elif key in ("backend", "pilot"):
             spec[key] = _map_text(lambda name: _located(name, folder) if is_spec(name) else name, value)
         elif key in ("method", "amplify", "kind"):
             spec[key] = _map_text(cells.key, value)
@@ -120,6 +120,8 @@ def plan_arguments(spec: Spec) -> Spec:
     """Build a spec's sources, and return the keyword arguments of ``plan``."""
     spec = with_models(spec)
     arguments = {key: spec[key] for key in ("source", *PLANNING) if key in spec}
+    if "pilot" in spec and "seed" in spec:
+        arguments["seed"] = spec["seed"]
     path_keys = {key: spec[key] for key in PATH if key in spec}
     if isinstance(spec.get("length"), list):
         return arguments | path_keys

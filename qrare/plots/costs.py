@@ -7,16 +7,26 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qrare._facade import inner_of
 from qrare.algorithms.rare.planning.plans import Plan
 from qrare.backends.costs.resources import Resources
 from qrare.errors import InputError
-from qrare.plots.canvas import literal, panels
+from qrare.plots.canvas import RUN, literal, panels
 
 Point = tuple[float, float]
 """A cost in queries, and a total variation distance."""
+
+_SAMPLES = 100
+_RIVALS = {
+    "log_tested_queries": "sample_rare",
+    "log_fair_draws": "classical, fair test",
+    "log_draws_to_learn": "classical, the paper's bound",
+}
+_READING_P = ("surprisal", "direct")  # these write P into their gates, so their queries say nothing
+_CLEAR_LEAD = 0.05  # in decades; sample_rare falls back on plain draws, so it never does much worse
 
 
 def tvd_against_queries(
@@ -101,33 +111,73 @@ def resource_breakdown(resources: Resources | Mapping[str, Resources]) -> Figure
 
 
 def sweep_costs(rows: Sequence[Mapping[str, Any]]) -> Figure:
-    """Draw a sweep's two-qubit gates for each accepted shot.
+    """Draw a sweep's two-qubit gates and, below, the queries of 100 samples beside the classical draws.
 
     The x axis is the length if that takes more values than the threshold, and otherwise the threshold.
     Cases that differ in anything else are on different lines.
     """
     succeeded = [row for row in rows if not row["error"]]
 
-    def values(column: str) -> set[Any]:
-        return {row[column] for row in succeeded}
+    def varies(column: str) -> int:
+        return len({row.get(column) for row in succeeded} - {None})
 
-    by_length = len(values("length") - {None}) > len(values("asked"))
-    other_columns = ("source", "asked" if by_length else "length", "method", "backend")
-    varied = [column for column in other_columns if len(values(column)) > 1]
-    lines = defaultdict(list)
+    by_length = varies("length") > varies("asked")
+    problem_columns = [c for c in ("source", "asked" if by_length else "length") if varies(c) > 1]
+    circuit_columns = [c for c in ("method", "backend", "tolerance", "band") if varies(c) > 1]
+    gates, queries, rivals = (defaultdict[Any, dict[float, float]](dict) for _ in range(3))
     for row in succeeded:
-        name = ", ".join(f"L={row[column]}" if column == "length" else str(row[column]) for column in varied)
         x = (row["length"] or 0) if by_length else row["log_threshold"] / np.log(10)
-        gates = float(row["two_qubit_gates_per_accepted_shot"] or row["two_qubit_gates"])
-        lines[name or row["method"]].append((x, gates))
-
-    figure, [axes] = panels()
-    for name, points in lines.items():
-        axes.plot(*_columns(sorted(points)), "o-", label=literal(name, 60))
-    axes.set(
-        xlabel="length" if by_length else "log10 of the threshold", ylabel="two-qubit gates per accepted shot"
-    )
-    if lines:
-        axes.set_yscale("log")
-        figure.legend(loc="outside right upper", frameon=False)
+        problem, circuit = (
+            [
+                f"L={row[c]}"
+                if c == "length"
+                else f"{c} {row[c]}"
+                if c in ("tolerance", "band")
+                else str(row[c])
+                for c in columns
+            ]
+            for columns in (problem_columns, circuit_columns)
+        )
+        name = ", ".join(problem + circuit) or row["method"]
+        if row["success"]:
+            gates[name][x] = float(row["two_qubit_gates_per_accepted_shot"])
+        else:
+            gates[f"{name} (per shot)"][x] = float(row["two_qubit_gates"])
+        if row["success"] and not row["signal_calls"] and row["chosen"] not in _READING_P:
+            queries[name][x] = np.log10(_SAMPLES * row["queries"] / row["success"])
+        for column, rival in _RIVALS.items():
+            if row.get(column) is not None:
+                rivals[", ".join(problem), rival][x] = row[column] / np.log(10)
+    figure, axes = panels(2 if rivals else 1, height=6.5 if rivals else 3.8)
+    colours = {}
+    for name, points in gates.items():
+        [line] = axes[0].plot(*_columns(sorted(points.items())), "o-", label=literal(name, 60))
+        colours[name] = line.get_color()
+    unit = "shot" if succeeded and not any(row["success"] for row in succeeded) else "accepted shot"
+    axes[0].set(ylabel=f"two-qubit gates per {unit}", yscale="log" if gates else "linear")
+    if rivals:
+        for name, points in queries.items():
+            axes[1].plot(
+                *_columns(sorted(points.items())), "o-", color=colours[name], label=literal(name, 60)
+            )
+        _draw_rivals(axes[1], rivals)
+    axes[-1].set_xlabel("length" if by_length else "log10 of the threshold")
+    for panel in axes if gates else ():
+        panel.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return figure
+
+
+def _draw_rivals(axes: Axes, rivals: Mapping[tuple[str, str], Mapping[float, float]]) -> None:
+    """Draw the forecasts for a black box, and mark where the quantum test overtakes the classical one."""
+    tested, fair, _ = _RIVALS.values()
+    for (problem, rival), points in rivals.items():
+        x, y = _columns(sorted(points.items()))
+        style = {tested: "k.-", fair: "ks--"}.get(rival, "k:")
+        axes.plot(x, y, style, label=literal(f"{problem}, {rival}" if problem else rival, 60))
+        if rival == fair:
+            lead = y - _columns(sorted(rivals[problem, tested].items()))[1] - _CLEAR_LEAD
+            for index in np.flatnonzero(lead[:-1] * lead[1:] < 0):
+                share = lead[index] / (lead[index] - lead[index + 1])
+                crossing = (values[index] + share * (values[index + 1] - values[index]) for values in (x, y))
+                axes.plot(*crossing, "*", color=RUN, markersize=14, label="the quantum test pulls ahead")
+    axes.set_ylabel(f"log10 of the queries for {_SAMPLES} samples")

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from qrare import _checks
 from qrare._checks import shown
@@ -66,6 +67,7 @@ def _draw_paths(axes: Axes, samples: Samples, most: int) -> None:
     image = [[number[state] for state in path] for path in chosen]
     axes.imshow(image, ListedColormap(colours), aspect="auto", interpolation="nearest", extent=extent)
     axes.set(xlabel="step", ylabel=f"{len(chosen)} of {samples.accepted:,} accepted shots", yticks=[])
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     named = islice(zip(states, colours), 0, None, -(-len(states) // _MOST_NAMED_STATES))
     patches = [Patch(color=colour, label=literal(state, 16)) for state, colour in named]
     axes.legend(handles=patches, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
@@ -81,5 +83,5 @@ def draw_score_law(axes: Axes, samples: Samples) -> None:
     axes.bar(range(len(bins)), [each.exact for each in bins], color=RARE, alpha=0.6, label="exact")
     axes.errorbar(range(len(bins)), sampled, np.abs(ends - sampled), fmt="o", color=RUN, label="sampled")
     axes.set_xticks(range(len(bins)), labels, rotation=45, ha="right")
-    axes.set(xlabel=name, ylabel="share of accepted shots")
+    axes.set(xlabel=f"{name}, in bins of about equal exact share", ylabel="share of accepted shots")
     axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))

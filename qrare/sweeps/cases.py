@@ -173,7 +173,7 @@ def _figures(case: Case) -> Iterator[Row]:
     planned = plan(**arguments)
     summary = inner_of(planned).summary()
     summary["chosen"] = summary.pop("method")
-    yield summary
+    yield summary | summary["classical"]
 
     executor = resolve(backend, planned.num_qubits)
     yield {name: value for name, value in as_json(planned.resources(executor)).items() if name != "backend"}

@@ -10,7 +10,7 @@ from qrare import _files
 from qrare.errors import InputError
 from qrare.io import cells, delimited, results
 
-VERSION = 1
+VERSION = 2
 Row = dict[str, Any]
 """The figures of one case, by column."""
 
@@ -26,6 +26,7 @@ COLUMNS: dict[str, type] = {
     "rare_share": float,
     "error": str,
     "retry": bool,
+    **dict.fromkeys(("log_tested_queries", "log_fair_draws", "log_draws_to_learn"), float),
 }
 """Each column, in order, with the type of its values."""
 

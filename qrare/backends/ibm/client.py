@@ -10,8 +10,6 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
-from qiskit import QuantumCircuit
-
 from qrare._checks import listed, shown, suggestion
 from qrare._display import plain
 from qrare._qiskit_internals import token_of
@@ -20,6 +18,7 @@ from qrare.errors import BackendError, InputError, LimitError, QrareError
 
 T = TypeVar("T")
 _LONGEST_JOB_SECONDS = 3 * 3600  # IBM's limit on QPU time
+_TWIRLED_SHOTS = 64  # the client would round fewer shots up to this many, in every row
 _LONGEST_MESSAGE = 400  # characters of a server's answer that are quoted
 _MOST_TAGGED_JOBS = 50  # far more than the copies that retries can make of one job
 _JSON_WEB_TOKEN = re.compile(r"eyJ[\w.-]{16,}")
@@ -154,7 +153,7 @@ class Service:
 
         return self.call("opening a batch", lambda: Batch(backend))
 
-    def send(self, mode: Any, circuit: QuantumCircuit, shots: int, tags: list[str]) -> Any:
+    def send(self, mode: Any, pubs: list[Any], shots: int, tags: list[str]) -> Any:
         """Send one Sampler job to a device or a batch, and return the client's object for it."""
         from qiskit_ibm_runtime.executor_sampler import Sampler
 
@@ -165,9 +164,11 @@ class Service:
             "dynamical_decoupling": {"enable": bool(chosen.dynamical_decoupling)},
             "twirling": {"enable_gates": chosen.twirling, "enable_measure": chosen.twirling},
         }
+        if chosen.twirling and shots < _TWIRLED_SHOTS:
+            options["twirling"]["shots_per_randomization"] = shots
         if isinstance(chosen.dynamical_decoupling, str):
             options["dynamical_decoupling"]["sequence_type"] = chosen.dynamical_decoupling
-        return self.call("sending the job", lambda: Sampler(mode, options).run([circuit], shots=shots))
+        return self.call("sending the job", lambda: Sampler(mode, options).run(pubs, shots=shots))
 
     def tagged(self, tag: str) -> list[Any]:
         """Return the jobs with a tag, oldest first."""

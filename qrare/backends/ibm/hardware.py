@@ -13,7 +13,7 @@ from qrare.backends.results.counts import RawCounts
 
 
 class IBMExecutor(Executor):
-    """Submits each request as a recorded job, and waits for its result."""
+    """Submits a batch as one recorded job, and waits for its result."""
 
     remote = True
 
@@ -22,7 +22,6 @@ class IBMExecutor(Executor):
         return is_instance(backend, "qiskit_ibm_runtime", "IBMBackend")
 
     def run(self, requests: Sequence[Request], rng: np.random.Generator) -> list[RawCounts]:
-        trackers = [submission.submit(request, self, waiting=True) for request in requests]
-        for tracker in trackers:
-            tracker.wait(None)
-        return [tracker.record.raw_counts() for tracker in trackers]
+        tracker = submission.submit(requests, self, waiting=True)
+        tracker.wait(None)
+        return tracker.record.raw_counts()

@@ -6,7 +6,8 @@ from qrare import _checks
 from qrare._display import Printable, View
 from qrare.backends.ibm import records
 from qrare.backends.ibm.tracker import Tracker
-from qrare.backends.results.samples import Samples
+from qrare.backends.results.samples import Samples, warn_if_empty
+from qrare.errors import InputError
 
 
 def job(id: str) -> Job:
@@ -76,7 +77,15 @@ class Job(Printable):
             BackendError: The job failed or was cancelled.
         """
         self._inner.wait(None if timeout is None else _checks.number("timeout", timeout, 0, ends="[)"))
-        return self._inner.record.samples()
+        record = self._inner.record
+        if len(record.circuits) > 1:
+            raise InputError(
+                f"Job {self.id} is fetched, but it is one batch of {len(record.circuits):,} circuits, and has "
+                "no samples of its own. Repeat the call or command that sent it, which takes its counts up."
+            )
+        samples = record.samples()
+        warn_if_empty(samples, record.circuits[0].summary.get("success"), noisy=True)
+        return samples
 
     def _view(self) -> View:
         known = self._inner.record.overview()

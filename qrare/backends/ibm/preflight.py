@@ -6,7 +6,8 @@ import io
 import math
 import zlib
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qiskit import QuantumCircuit, qpy
@@ -16,9 +17,11 @@ from qrare.backends.compiler.device import Device
 from qrare.backends.costs import resources
 from qrare.backends.executable import Executable
 from qrare.backends.executor import Executor, Request
+from qrare.backends.ibm.packing import Pub
 from qrare.errors import LimitError
 
 FIDELITY = "estimated fidelity"
+_PAYLOAD = "payload bytes"
 # IBM's count of control instructions: for each gate, for any other (two-qubit) gate, and to set a qubit up.
 _CONTROL_WORDS = {"rz": 1, "sx": 2, "x": 2, "measure": 10}
 _OTHER_WORDS, _SETUP_WORDS = 5, 50
@@ -135,12 +138,10 @@ class Inspection:
 
     Attributes:
         circuit: The compiled circuit, if it was worth unrolling.
-        split: The shots of each job.
     """
 
     report: Report
     circuit: QuantumCircuit | None = None
-    split: list[int] = field(default_factory=list)
 
 
 def inspect(request: Request, executor: Executor, sending: bool = False) -> Inspection:
@@ -150,14 +151,13 @@ def inspect(request: Request, executor: Executor, sending: bool = False) -> Insp
     if device is None:
         return Inspection(Report(executor.name, shots, ()))
 
-    def at_most(name: str, value: float, limit: float) -> Check:
-        return Check(name, value, limit, value <= limit)
-
     jobs = -(-shots // limits.max_shots)
-    checks = [at_most("qubits", executable.num_qubits, device.capacity()), at_most("jobs", jobs, _MOST_JOBS)]
+    checks = [
+        _at_most("qubits", executable.num_qubits, device.capacity()),
+        _at_most("jobs", jobs, _MOST_JOBS),
+    ]
     if not all(check.passed for check in checks):
         return Inspection(Report(device.name, shots, tuple(checks)))
-    split = [shots // jobs + (index < shots % jobs) for index in range(jobs)]
     cost = executable.resources(device)
     applied = resources.gate_counts(resources.measured_tape(executable.compiled(device), executable.measured))
     words: Counter[int] = Counter()
@@ -167,16 +167,16 @@ def inspect(request: Request, executor: Executor, sending: bool = False) -> Insp
     seconds = shots * ((cost.duration or 0) + pause) + jobs * _JOB_SECONDS
     assert cost.fidelity is not None
     checks += [
-        at_most("shots in one job", split[0], limits.max_shots),
-        at_most("two-qubit gates", cost.two_qubit_gates, limits.max_two_qubit_gates),
-        at_most("rz gates", cost.gates.get("rz", 0), limits.max_rz_gates),
-        at_most("sx gates", cost.gates.get("sx", 0), limits.max_sx_gates),
-        at_most(
+        _at_most("shots in one job", -(-shots // jobs), limits.max_shots),
+        _at_most("two-qubit gates", cost.two_qubit_gates, limits.max_two_qubit_gates),
+        _at_most("rz gates", cost.gates.get("rz", 0), limits.max_rz_gates),
+        _at_most("sx gates", cost.gates.get("sx", 0), limits.max_sx_gates),
+        _at_most(
             "control instructions on one qubit",
             max(words.values()) + _SETUP_WORDS,
             limits.max_control_instructions,
         ),
-        at_most("QPU seconds", round(seconds, 1), limits.max_qpu_seconds),
+        _at_most("QPU seconds", round(seconds, 1), limits.max_qpu_seconds),
     ]
     gates = sum(cost.gates.values())
     survives_noise = cost.fidelity >= limits.min_fidelity
@@ -185,7 +185,7 @@ def inspect(request: Request, executor: Executor, sending: bool = False) -> Insp
     payload = gates * _BYTES_PER_GATE if circuit is None else _payload(circuit)
     if limits.twirling:
         payload += gates * _TWIRLED_BYTES_PER_GATE
-    checks.append(at_most("payload bytes", payload, limits.max_payload_bytes))
+    checks.append(_at_most(_PAYLOAD, payload, limits.max_payload_bytes))
     unsupported = next(
         (f"{n} on qubits {q}" for n, q, _ in applied if not device.target.instruction_supported(n, q)), None
     )
@@ -197,7 +197,38 @@ def inspect(request: Request, executor: Executor, sending: bool = False) -> Insp
         else _largest_degree(executable, device, -math.log(limits.min_fidelity))
     )
     report = Report(device.name, shots, tuple(checks), cost.fidelity, seconds, degree, jobs)
-    return Inspection(report, circuit, split)
+    return Inspection(report, circuit)
+
+
+def passed(
+    requests: Sequence[Request], layout: Sequence[Pub], shots: int, executor: Executor
+) -> tuple[list[Any], list[int]]:
+    """Check a whole batch. Return its PUBs for the Sampler, and the shots of a row in each of the jobs it takes."""
+    device, limits = executor.device, executor.options
+    assert device is not None
+    pubs, seconds, payload = [], _JOB_SECONDS, 0
+    for pub in layout:
+        first = requests[pub.rows[0]]
+        inspection = inspect(replace(first, shots=shots * len(pub.rows)), executor, sending=True)
+        require(report := inspection.report, first.force)
+        pubs.append(pub.for_sampler(device) if pub.values else inspection.circuit)
+        seconds += (report.qpu_seconds or 0) - _JOB_SECONDS
+        payload += next(check.value for check in report.checks if check.name == _PAYLOAD)
+    totals = (
+        _at_most("QPU seconds", round(seconds, 1), limits.max_qpu_seconds),
+        _at_most(_PAYLOAD, payload, limits.max_payload_bytes),
+    )
+    require(Report(device.name, shots, totals), force=False)
+    most = max(1, limits.max_shots // sum(len(pub.rows) for pub in layout))
+    return pubs, _split(shots, -(-shots // most))
+
+
+def _at_most(name: str, value: float, limit: float) -> Check:
+    return Check(name, value, limit, value <= limit)
+
+
+def _split(shots: int, jobs: int) -> list[int]:
+    return [shots // jobs + (index < shots % jobs) for index in range(jobs)]
 
 
 def _payload(circuit: QuantumCircuit) -> int:

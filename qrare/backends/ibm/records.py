@@ -7,7 +7,7 @@ import json
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,12 +17,12 @@ from filelock import FileLock, Timeout
 from qrare import _files
 from qrare._checks import shown, suggestion
 from qrare.backends.options import Options
-from qrare.backends.results.counts import RawCounts, no_shots
+from qrare.backends.results.counts import RawCounts, counts_of_rows, no_shots
 from qrare.backends.results.labels import Labels, decode
 from qrare.backends.results.samples import Reference, Samples, to_samples
 from qrare.errors import BackendError, InputError, NewerFormatError, QrareWarning
 
-VERSION = 1
+VERSION = 2
 UNSENT, UNCONFIRMED = "UNSENT", "UNCONFIRMED"
 DONE, ERROR, CANCELLED = "DONE", "ERROR", "CANCELLED"
 FINAL = (DONE, ERROR, CANCELLED)
@@ -34,8 +34,10 @@ class ProviderJob:
 
     Attributes:
         status: The provider's, or ``UNSENT``, or ``UNCONFIRMED`` from just before the request to its answer.
-        counts: Once fetched, each accepted outcome code in hexadecimal, with its count.
-        shots_run: Twirling rounds the shots up.
+        shots: Of each row.
+        counts: Once fetched, for each circuit: every bit pattern in hexadecimal, with its count.
+        shots_run: For each circuit. Twirling rounds the shots up. It exceeds the sum of the counts in a job
+            that was fetched in format 1, which left rejected shots out.
     """
 
     tag: str
@@ -43,18 +45,37 @@ class ProviderJob:
     status: str = UNSENT
     provider_id: str | None = None
     reason: str | None = None
-    counts: dict[str, int] | None = None
-    shots_run: int = 0
+    counts: list[dict[str, int]] | None = None
+    shots_run: list[int] = field(default_factory=list)
 
-    def keep(self, raw: RawCounts) -> None:
-        """Store the accepted counts, and mark the job as done."""
-        self.counts = {hex(code): count for code, count in raw.accepted.items()}
-        self.status, self.shots_run = DONE, raw.shots
+    def keep(self, results: Sequence[RawCounts]) -> None:
+        """Store the counts of each circuit, and mark the job as done."""
+        self.counts = [{hex(pattern): count for pattern, count in raw.counts.items()} for raw in results]
+        self.status, self.shots_run = DONE, [raw.shots for raw in results]
 
     @property
     def closed(self) -> bool:
         """Whether the provider has nothing more to tell."""
         return self.counts is not None or self.status in (ERROR, CANCELLED)
+
+
+@dataclass
+class RecordedCircuit:
+    """All that is needed to post-select and label one circuit's counts."""
+
+    outcome_bits: int
+    herald_bits: int
+    names: Labels
+    summary: dict[str, Any]
+    reference: dict[str, Any] | None
+
+    def samples(self, raw: RawCounts, backend: str) -> Samples:
+        reference = None
+        if (known := self.reference) is not None:
+            chances = dict(zip(known["codes"], known["probabilities"]))
+            reference = Reference(chances, frozenset(known["rare"]), known["unfiltered_share"])
+        calls = (self.summary["queries"], self.summary["signal_calls"])
+        return to_samples(raw, self.names, calls, backend, reference)
 
 
 @dataclass
@@ -64,6 +85,7 @@ class Record:
     Attributes:
         request: A hash of what was asked for, by which a repeated request is known.
         process: Tells the submitting process from others.
+        pubs: For each row of each PUB, which of the circuits it runs.
         settled: When ``submit`` returned the job to its caller, in seconds since 1970.
     """
 
@@ -74,11 +96,8 @@ class Record:
     options: dict[str, Any]
     request: str
     process: str
-    outcome_bits: int
-    herald_bits: int
-    names: Labels
-    summary: dict[str, Any]
-    reference: dict[str, Any] | None
+    circuits: list[RecordedCircuit]
+    pubs: list[list[int]]
     parts: list[ProviderJob] = field(default_factory=list)
     settled: float | None = None
 
@@ -90,7 +109,7 @@ class Record:
 
     @property
     def shots(self) -> int:
-        return sum(part.shots for part in self.parts)
+        return sum(part.shots for part in self.parts) * sum(map(len, self.pubs))
 
     @property
     def provider_ids(self) -> list[str]:
@@ -108,21 +127,26 @@ class Record:
             "provider_ids": self.provider_ids,
         }
 
-    def raw_counts(self) -> RawCounts:
-        """Add up the counts of the parts that have been fetched."""
-        total = no_shots(self.outcome_bits)
+    def split_result(self, result: Any) -> list[RawCounts]:
+        """Sort the Sampler's result for one of the parts by circuit."""
+        totals = [no_shots(circuit.outcome_bits) for circuit in self.circuits]
+        for rows, item in zip(self.pubs, result, strict=True):
+            for position, raw in zip(rows, counts_of_rows(item.data, len(rows))):
+                totals[position] += raw
+        return totals
+
+    def raw_counts(self) -> list[RawCounts]:
+        """For each circuit, add up the counts of the parts that have been fetched."""
+        totals = [no_shots(circuit.outcome_bits) for circuit in self.circuits]
         for part in self.parts:
-            counts = {int(code, 16): count for code, count in (part.counts or {}).items()}
-            total += RawCounts(counts, self.outcome_bits, part.shots_run)
-        return total
+            for position, (stored_counts, shots) in enumerate(zip(part.counts or (), part.shots_run)):
+                counts = {int(pattern, 16): count for pattern, count in stored_counts.items()}
+                totals[position] += RawCounts(counts, self.circuits[position].outcome_bits, shots)
+        return totals
 
     def samples(self) -> Samples:
-        reference = None
-        if (known := self.reference) is not None:
-            chances = dict(zip(known["codes"], known["probabilities"]))
-            reference = Reference(chances, frozenset(known["rare"]), known["unfiltered_share"])
-        calls = (self.summary["queries"], self.summary["signal_calls"])
-        return to_samples(self.raw_counts(), self.names, calls, self.backend, reference)
+        """Return the samples of the first circuit."""
+        return self.circuits[0].samples(self.raw_counts()[0], self.backend)
 
     def save(self) -> None:
         with _files.replacing(_path(self.id)) as temporary:
@@ -175,9 +199,11 @@ def read(job_id: str) -> Record:
     path, data = _path(job_id), _files.read_bytes(_path(job_id))
     try:
         fields = json.loads(data)
-        _files.check_version(path.name, "job record", fields.pop("version"), VERSION)
-        record = Record(**fields | {"parts": [ProviderJob(**part) for part in fields["parts"]]})
-        _ = record.samples(), record.shots, Options(**record.options), decode(record.names, 0)
+        _files.check_version(path.name, "job record", version := fields.pop("version"), VERSION)
+        fields = _from_version_1(fields) if version == 1 else fields
+        fields["parts"] = [ProviderJob(**part) for part in fields["parts"]]
+        record = Record(**fields | {"circuits": [RecordedCircuit(**each) for each in fields["circuits"]]})
+        _ = record.samples(), record.shots, Options(**record.options), decode(record.circuits[0].names, 0)
         if record.id != job_id or not isinstance(record.created, str) or not isinstance(record.status, str):
             raise ValueError
     except NewerFormatError:
@@ -187,6 +213,17 @@ def read(job_id: str) -> Record:
             f"The job record {path} is damaged. At IBM the job has the tag {job_id!r}."
         ) from None
     return record
+
+
+def _from_version_1(fields: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 had exactly one circuit, whose fields stood at the top."""
+    circuit = {
+        name: fields.pop(name) for name in ("outcome_bits", "herald_bits", "names", "summary", "reference")
+    }
+    for part in fields["parts"]:
+        fetched = part["counts"] is not None
+        part.update(counts=[part["counts"]] if fetched else None, shots_run=[part["shots_run"]] * fetched)
+    return fields | {"circuits": [circuit], "pubs": [[0]]}
 
 
 def read_all(pattern: str = "*") -> list[Record]:

@@ -14,7 +14,6 @@ from qrare.backends.ibm import records
 from qrare.backends.ibm.client import LinkError, Service
 from qrare.backends.ibm.records import CANCELLED, DONE, ERROR, FINAL, UNCONFIRMED, UNSENT, ProviderJob, Record
 from qrare.backends.options import Options
-from qrare.backends.results.counts import read_sampler_result
 from qrare.errors import BackendError, JobTimeoutError, QrareWarning
 
 # Among copies of one job, the one whose status comes first here is kept.
@@ -106,7 +105,7 @@ class Tracker:
                 self._refresh(part)
                 if part.status == DONE:
                     result = self.service.call("fetching the result", self.handles[part.tag].result)
-                    part.keep(read_sampler_result(result, self.record.outcome_bits, self.record.herald_bits))
+                    part.keep(self.record.split_result(result))
                     self.record.save()
         return all(part.closed or part.status in (UNSENT, UNCONFIRMED) for part in self.record.parts)
 
@@ -121,7 +120,7 @@ class Tracker:
         }.get(missing[0].status, "never reached IBM. Repeat the same submission to send it")
         if len(missing) == len(self.record.parts):
             raise BackendError(f"Job {self.id} {cause.rstrip('.')}.")
-        shots = sum(part.shots for part in missing)
+        shots = sum(part.shots for part in missing) * sum(map(len, self.record.pubs))
         message = (
             f"{shots:,} of {self.record.shots:,} shots are missing, because part of job {self.id} {cause}."
         )

@@ -64,7 +64,7 @@ def read_sampler_result(result: Any, outcome_bits: int, herald_bits: int) -> Raw
             f"Expected a Qiskit Sampler's result for this program's circuit, with its {OUTCOME!r}"
             f"{f' and {HERALD!r} registers' if herald_bits else ' register'}."
         ) from None
-    patterns: Counter[int] = Counter()
+    total = no_shots(outcome_bits)
     for outcome, herald in registers:
         found = (outcome.num_bits, 0 if herald is None else herald.num_bits)
         if found != (outcome_bits, herald_bits):
@@ -72,10 +72,23 @@ def read_sampler_result(result: Any, outcome_bits: int, herald_bits: int) -> Raw
                 f"This result has {found[0]} outcome and {found[1]} herald bits, but the program has "
                 f"{outcome_bits} and {herald_bits}. It comes from another circuit."
             )
-        codes = _integers(outcome)
-        heralds = [0] * len(codes) if herald is None else _integers(herald)
-        patterns.update(code | flags << outcome_bits for code, flags in zip(codes, heralds))
-    return RawCounts(patterns, outcome_bits, patterns.total())
+    for data in items:
+        total += counts_of_rows(data, 1)[0]
+    return total
+
+
+def counts_of_rows(data: Any, rows: int) -> list[RawCounts]:
+    """Read the data of one PUB, whose shots are this many rows of equal length."""
+    patterns, shift = _integers(data[OUTCOME]), data[OUTCOME].num_bits
+    for name in (HERALD,):
+        if name in data:
+            patterns = [low | high << shift for low, high in zip(patterns, _integers(data[name]))]
+            shift += data[name].num_bits
+    shots = len(patterns) // rows
+    return [
+        RawCounts(Counter(patterns[row * shots : (row + 1) * shots]), data[OUTCOME].num_bits, shots)
+        for row in range(rows)
+    ]
 
 
 def _integers(register: Any) -> list[int]:

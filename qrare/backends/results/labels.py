@@ -11,8 +11,16 @@ An outcome's *code* is the integer on its qubits. The key ``"kind"`` says how a 
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
+
+from qrare import _checks
+from qrare._checks import listed, shown, suggestion
+from qrare.errors import InputError
 
 Labels = dict[str, Any]
 
@@ -51,3 +59,55 @@ def decode(names: Labels, code: int) -> Any:
         return as_label(names["labels"][code]) if code < len(names["labels"]) else None
     numbers = range(names["start"], names["stop"], names["step"])
     return numbers[code] if code < len(numbers) else None
+
+
+def encode(names: Labels, label: Any, bits: int) -> int:
+    """Return the code of a label, which may also be written as text. The outcome has this many bits."""
+    if names["kind"] == "path":
+        states = [as_label(state) for state in names["states"]]
+        if isinstance(label, str):
+            label = (
+                label.split(",") if "," in label else label.split() if " " in label.strip() else list(label)
+            )
+        if not isinstance(label, Sequence | np.ndarray) or len(label) != names["length"]:
+            raise InputError(
+                f"An outcome of this source is a path of {names['length']} states, not {shown(label)}."
+            )
+        width = bits // names["length"]
+        return sum(_position(state, states) << site * width for site, state in enumerate(label))
+    if names["kind"] != "integer":
+        known = [name for code in range(1 << bits) if (name := decode(names, code)) is not None]
+        return _position(label, known)
+    if isinstance(label, str) and len(label) == bits and set(label) <= set("01"):
+        return int(label, 2)
+    code = _checks.integer(
+        "The outcome",
+        int(label) if isinstance(label, str) and re.fullmatch("0|[1-9][0-9]*", label) else label,
+        low=0,
+    )
+    if code >> bits:
+        raise InputError(
+            f"The outcome {code} does not fit in {bits} bits. Give an integer, or exactly {bits} bits."
+        )
+    return code
+
+
+def _position(label: Any, known: Sequence[Any]) -> int:
+    """Find a label as it is, by its text, or as a number up to round-off."""
+    for matches in (
+        lambda name: name == label,
+        lambda name: str(name) == str(label).strip(),
+        lambda name: _close(name, label),
+    ):
+        if (found := next((index for index, name in enumerate(known) if matches(name)), None)) is not None:
+            return found
+    raise InputError(
+        f"The source has no {shown(label)}.{suggestion(label, known[:1000])} It has {listed(known)}."
+    )
+
+
+def _close(name: Any, label: Any) -> bool:
+    try:
+        return math.isclose(float(name), float(label), rel_tol=1e-9, abs_tol=1e-12)
+    except (TypeError, ValueError):
+        return False

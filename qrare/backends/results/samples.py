@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import islice
@@ -17,9 +18,11 @@ from qrare.backends.results.counts import RawCounts
 from qrare.backends.results.estimates import binomial_interval
 from qrare.backends.results.labels import Labels
 from qrare.backends.results.score_law import ScoreBin, ScoreLaw
+from qrare.errors import QrareWarning
 
 _MANY_OUTCOMES, _LONG_PATH = 200, 10  # beyond these, the law of the score says more than a list
 _EXAMPLES = 5
+_SURELY_ACCEPTED = 10  # if this many accepted shots are expected, none at all is no accident
 _CONFIDENCE = 0.95  # of ``Samples.rare_share_interval``
 
 
@@ -136,6 +139,24 @@ class Samples(Printable):
                 row.append(self.probabilities[label])
             rows.append(row)
         return Table(header, rows)
+
+
+def warn_if_empty(samples: Samples, success: float | None, noisy: bool) -> None:
+    """If no shot was accepted, say why that may be. ``success`` is the predicted acceptance, if there is one."""
+    if samples.accepted or not samples.shots:
+        return
+    if success is None:
+        reason = (
+            "The acceptance of this circuit is not known. For a black-box plan, either no outcome is rare at this "
+            "threshold, or the rare mass is far under min_mass. sample_rare, or a plan with a pilot, measures it."
+        )
+    elif success * samples.shots < _SURELY_ACCEPTED:
+        reason = f"Only {success:.2g} of the shots are expected to pass, so run more of them, or amplify."
+    elif noisy:
+        reason = f"Without noise {success:.2g} of them would pass, so noise has drowned the circuit. Use a smaller one."
+    else:
+        reason = f"About {success:.2g} of them should pass, so a stated probability, such as the herald's, is wrong."
+    warnings.warn(f"None of {samples.shots:,} shots was accepted. {reason}", QrareWarning, stacklevel=3)
 
 
 def has_long_paths(samples: Samples) -> bool:

@@ -48,7 +48,12 @@ class ScoreLaw:
         return cls(name, [edge, *between.tolist()], [0.0, *np.add.reduceat(shares, [0, *ends + 1]).tolist()])
 
     def labels(self) -> list[str]:
-        return ["outside", *(f"from {edge:.5g}" for edge in self.edges)]
+        """Name each bin, with as many digits as tell them apart."""
+        for digits in range(4, 16):
+            names = [f"from {edge:.{digits}g}" for edge in self.edges]
+            if len(set(names)) == len(names):
+                break
+        return ["not wanted", *names]
 
     def shares(self, scores: Floats, weights: Floats) -> Floats:
         """Return the share of the weights that falls in each bin."""

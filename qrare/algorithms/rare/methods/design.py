@@ -149,7 +149,7 @@ class Design:
     def tvd_of(self, shares: Floats) -> float:
         """Return the total variation distance of these shares from the target, with what the spectrum hides."""
         target = self.problem.target
-        return min(1.0, 0.5 * float(np.abs(shares - target.shares).sum()) + target.hidden_error)
+        return min(1.0, 0.5 * float(np.abs(shares - target.shares).sum()) + target.approximation_error)
 
     @property
     def calls_per_accepted_shot(self) -> float:

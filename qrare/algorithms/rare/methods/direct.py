@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,12 +68,17 @@ class DirectMethod(Method):
         return Design(self.name, replace(problem, proposal=proposal), None)
 
 
-def direct_gates(problem: Problem) -> tuple[int, bool] | None:
+class DirectCost(NamedTuple):
+    gates: int
+    is_bound: bool
+
+
+def direct_gates(problem: Problem) -> DirectCost | None:
     """Return the CX of the direct preparation and whether that is only an upper bound, if it can be built."""
     bits = problem.target.base.bits
     if problem.spectrum is None or bits > _MOST_BITS:
         return None
     if bits > _MOST_COUNTED_BITS:
-        return (1 << bits) - bits - 1, True
-    plain = Problem.of(problem.target.reported, replace(problem.settings, degree=None, band=None))
-    return two_qubit_gates(DirectMethod().design(plain)) or 0, False
+        return DirectCost((1 << bits) - bits - 1, True)
+    plain = Problem.of(problem.target.reported, replace(problem.settings, degree=None, band=None, tilt=None))
+    return DirectCost(two_qubit_gates(DirectMethod().design(plain)) or 0, False)

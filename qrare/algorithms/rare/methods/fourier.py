@@ -64,12 +64,15 @@ class _Designer:
     def fits(self) -> Iterator[Fit]:
         return fits(self.levels, self.problem.filter_tolerance(), self.problem.settings.tilt)
 
-    def gates(self, signal_calls: int, calls: int) -> float:
-        """Estimate the CX of one shot. The sampler takes about as many as one signal call."""
+    def gates(self, signal_calls: int, repeats: int) -> float:
+        """Estimate the CX of one shot, in which amplification applies the filtered sampler ``repeats`` times.
+
+        The sampler takes about as many as one signal call.
+        """
         once = (signal_calls + 1) * self.terms + max(_LOADING_GATES * 2**signal_calls - signal_calls - 3, 0)
         tested = (self.sums.law.all_qubits + signal_calls, signal_calls)
         reflections = sum(max(_REFLECTION_GATES * (qubits - 2) + 2, 0) for qubits in tested)
-        return calls * once + calls // 2 * reflections + (self.terms if self.differences else 0)
+        return repeats * once + repeats // 2 * reflections + (self.terms if self.differences else 0)
 
     def price(self, signal_calls: int, amplification: Amplification, acceptance: float) -> float:
         return self.gates(signal_calls, amplification.calls) / max(amplification.success(acceptance), TINY)
@@ -89,13 +92,13 @@ class _Designer:
         return self.price(signal_calls, self.amplification(signal_calls, acceptance), acceptance)
 
     def design(self, fit: Fit) -> Design:
-        calls = fit.filter.calls
-        differences = self.differences if calls else None
+        signal_calls = fit.filter.calls
+        differences = self.differences if signal_calls else None
         problem = tilted(self.problem, differences or self.sums, fit.tilt, differences is not None)
         design = Design(self.method, problem, FourierSignal(self.sums, self.origin, differences))
-        if not calls:
+        if not signal_calls:
             return design
-        return design.ending_with(fit.filter).amplified(self.amplification(calls, fit.acceptance))
+        return design.ending_with(fit.filter).amplified(self.amplification(signal_calls, fit.acceptance))
 
 
 def designs(method: str, problem: Problem, sums: PathSums) -> Iterator[Design]:
@@ -107,13 +110,13 @@ def designs(method: str, problem: Problem, sums: PathSums) -> Iterator[Design]:
 def cheapest(method: str, problem: Problem, sums: PathSums) -> Design | None:
     """Return the design within the tolerance that takes the fewest gates for each accepted shot, if there is one."""
     designer, tolerance = _Designer(method, problem, sums), problem.filter_tolerance()
-    best, least, since_best = None, math.inf, 0
+    best, least = None, math.inf
     for fit in designer.fits() if tolerance >= LEAST_TVD else ():
-        calls, since_best = fit.filter.calls, since_best + 1
-        if fit.tvd <= tolerance and (price := designer.least_price(calls, fit.acceptance)) < least:
-            best, least, since_best = fit, price, 0
+        signal_calls = fit.filter.calls
+        if fit.tvd <= tolerance and (price := designer.least_price(signal_calls, fit.acceptance)) < least:
+            best, least = fit, price
         # One more call pays only if the filter then comes much closer to the ideal acceptance.
         ideal = max(designer.levels.ideal_acceptance(fit.tilt), fit.acceptance if fit is best else 0.0)
-        if best is not None and (since_best or designer.least_price(calls + 1, ideal) >= least):
+        if best is not None and (fit is not best or designer.least_price(signal_calls + 1, ideal) >= least):
             break
     return None if best is None else designer.design(best)

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from qrare.algorithms.rare.methods.assembly import assemble_whole
 from qrare.algorithms.rare.methods.design import TINY, Design, Stage
-from qrare.algorithms.rare.methods.direct import direct_gates
+from qrare.algorithms.rare.methods.direct import DirectCost, direct_gates
+from qrare.algorithms.rare.planning.piloted import Measured
 from qrare.algorithms.rare.planning.prediction import Prediction, predict
 from qrare.algorithms.rare.problem.classical_cost import PAPER_FAILURE, log_learning_draws
-from qrare.backends.compiler import pipeline
+from qrare.algorithms.rare.problem.testing_cost import (
+    DEFAULT_BAND,
+    DEFAULT_SAMPLES,
+    assumed_spectrum,
+    testing_cost,
+)
 from qrare.backends.executable import Executable
 from qrare.backends.results.samples import Reference
-from qrare.errors import LimitError
 from qrare.qsp.amplification import Amplification
 from qrare.qsp.filters import Filter
 from qrare.qsp.kaiser import KaiserFilter
 
+_CROSSOVER_STEPS, _NEVER = 4, 60.0  # the latter is the logarithm of a number of samples
 _RECORDED_BITS = 16  # a job record holds P of every outcome only up to this width
 
 
@@ -27,6 +34,7 @@ class PlannedCircuit(Executable):
 
     Attributes:
         design: What it was built from.
+        pilot: What was measured for it, if anything.
         parts: Each block on the way to the circuit, by name.
         alternatives: If ``method="auto"`` chose it, the costs of each method that was tried.
         amplified_gates: If amplification was left out so that it can be simulated, the CX for each
@@ -34,12 +42,15 @@ class PlannedCircuit(Executable):
         for_device: If it was planned for a device's noise, the device and the modelled TVD.
     """
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
+    def __init__(self, design: Design, pilot: Measured | None = None) -> None:
+        self.design, self.pilot = design, pilot
         state, self.parts = assemble_whole(design)
         super().__init__(state.circuit(), state.outcome_qubits, state.herald_qubits)
         self.junk = state.junk_qubits
-        self.labels, self.predicted_success = design.problem.event.source.labels, design.success
+        self.labels, self.predicted_success = (
+            design.problem.event.source.labels,
+            pilot.success if pilot else design.success,
+        )
         self.bond_dimension = design.signal.bond_dimension(design) if design.signal else None
         self.amplified_gates: float | None = None
         self.alternatives: dict[str, dict[str, Any]] = {}
@@ -47,7 +58,16 @@ class PlannedCircuit(Executable):
 
     @cached_property
     def prediction(self) -> Prediction:
-        return predict(self.design)
+        if self.pilot is None:
+            return predict(self.design)
+        found = self.pilot.findings
+        mass, bound = (
+            found.spectrum.rare_mass(self.design.problem.event.cut),
+            (self.design.bound or 0) + found.zeta,
+        )
+        return Prediction(
+            self.success, mass, None, None, min(bound, 1.0), found.zeta, self.design, estimated=True
+        )
 
     @property
     def stages(self) -> tuple[tuple[int, int], ...]:
@@ -59,26 +79,18 @@ class PlannedCircuit(Executable):
     def degree(self) -> int:
         return max(degree for degree, _ in self.stages)
 
-    @cached_property
-    def two_qubit_gates(self) -> int | None:
-        """The all-to-all CX count of one shot, or ``None`` if the circuit's blocks are too large to count."""
-        try:
-            return pipeline.two_qubit_gates(self.circuit)
-        except LimitError:
-            return None
-
     def costs(self) -> dict[str, Any]:
         """Return the costs for each accepted shot or, where the acceptance is not known, for each shot."""
         share, gates = max(self.success or 1.0, TINY), self.two_qubit_gates
         return {
             "degree": self.degree,
-            "queries": self.calls[0] / share,
-            "signal_calls": self.calls[1] / share,
+            "queries": self.calls.queries / share,
+            "signal_calls": self.calls.signal_calls / share,
             "two_qubit_gates": None if gates is None else gates / share,
         }
 
     @cached_property
-    def direct(self) -> tuple[int, bool] | None:
+    def direct(self) -> DirectCost | None:
         """The CX of preparing the known answer from its table, and whether that is only an upper bound."""
         return direct_gates(self.design.problem)
 
@@ -86,14 +98,36 @@ class PlannedCircuit(Executable):
         """Return the costs of the methods that ``auto`` tried, and of the direct preparation beside them."""
         if not self.alternatives or self.direct is None:
             return self.alternatives
-        direct = {"degree": 0, "queries": 0, "signal_calls": 0, "two_qubit_gates": self.direct[0]}
+        direct = {"degree": 0, "queries": 0, "signal_calls": 0, "two_qubit_gates": self.direct.gates}
         return self.alternatives | {"direct": direct}
 
+    @cached_property
     def classical_costs(self) -> dict[str, Any]:
-        """Return the draws for each sample if P can be evaluated, and the log of those needed first if not."""
-        event, mass = self.design.problem.target.reported.event, self.prediction.rare_mass
-        learning = log_learning_draws(event.cut, event.source.log_size, PAPER_FAILURE)
-        return {"draws_per_sample": mass and 1 / mass, "log_draws_to_learn": learning}
+        """What samples cost without this circuit. The keys that begin with ``log`` are natural logarithms.
+
+        ``draws_per_sample`` is for plain rejection, if P can be evaluated. If it cannot, ``log_draws_to_learn``
+        are the draws that the paper spends first. ``log_fair_draws`` are those of a sequential test, for 100
+        samples in all, and ``log_tested_queries`` is what ``sample_rare`` would spend on them. From
+        ``crossover_samples`` on, the sequential test takes fewer draws than this circuit takes queries.
+        """
+        target, mass = self.design.problem.target.reported, self.prediction.rare_mass
+        cut, band = target.event.cut, self.design.problem.settings.band or DEFAULT_BAND
+        spectrum = self.pilot.findings.spectrum if self.pilot else target.spectrum
+        spectrum = spectrum or assumed_spectrum(cut, min(target.floor, 0.99))
+        cost = partial(testing_cost, spectrum, cut, band, risk=PAPER_FAILURE)
+        hundred, log_each = cost(DEFAULT_SAMPLES), math.log(max(self.costs()["queries"], 1))
+        # The classical cost grows ever more slowly with the samples, so this settles within a few steps.
+        log_samples = 0.0
+        for _ in range(_CROSSOVER_STEPS):
+            log_samples = min(max(cost(round(math.exp(log_samples))).log_classical - log_each, 0.0), _NEVER)
+        crosses = log_samples < _NEVER and log_each > -math.log(spectrum.rare_mass(cut))
+        return {
+            "draws_per_sample": mass and 1 / mass,
+            "log_draws_to_learn": log_learning_draws(cut, target.event.source.log_size, PAPER_FAILURE),
+            "log_fair_draws": hundred.log_classical,
+            "log_tested_queries": hundred.log_queries,
+            "crossover_samples": math.ceil(math.exp(log_samples)) if crosses else None,
+        }
 
     def with_degree(self, degree: int) -> Executable | None:
         if not self.design.stages or not isinstance(self.design.stages[-1].filter, Filter):
@@ -122,7 +156,8 @@ class PlannedCircuit(Executable):
             **super().summary(),
             **{name: getattr(self.prediction, name) for name in figures},
             "alternatives": self.compared(),
-            "direct_two_qubit_gates": self.direct and self.direct[0],
+            "direct_two_qubit_gates": self.direct and self.direct.gates,
             "for_device": self.for_device,
-            "classical": self.classical_costs(),
+            "classical": self.classical_costs,
+            "pilot": self.pilot and vars(self.pilot.report),
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -10,18 +11,21 @@ from typing import Any, Literal
 from threadpoolctl import threadpool_limits
 
 from qrare import _checks
+from qrare._checks import Seed
 from qrare._progress import step
+from qrare.algorithms.rare.methods.design import Design
 from qrare.algorithms.rare.methods.table import METHODS, competing
 from qrare.algorithms.rare.planning import noisy
+from qrare.algorithms.rare.planning.piloted import PilotRequest, piloted
 from qrare.algorithms.rare.planning.planned import PlannedCircuit
 from qrare.algorithms.rare.planning.plans import Plan
 from qrare.algorithms.rare.planning.simulable import simulable
-from qrare.algorithms.rare.problem.improbable import checked_band
+from qrare.algorithms.rare.problem.improbable import checked_band, checked_threshold
 from qrare.algorithms.rare.problem.problem import Problem, Settings, Target, known_target
 from qrare.algorithms.rare.problem.sources import Source
 from qrare.algorithms.rare.problem.table import EVENTS, only_given
 from qrare.backends.resolve import Backend, resolve
-from qrare.errors import MIN_RARE_MASS, InputError, LimitError
+from qrare.errors import MIN_RARE_MASS, InputError, LimitError, QrareWarning
 
 AMPLIFICATIONS = ("auto", "grover", "fixed-point", "none")
 _HOPELESS = 10  # a method whose bound is this many times the best so far is not even designed for comparison
@@ -46,13 +50,16 @@ def plan(
     draw_from: Any = None,
     outcome: Iterable[int] | None = None,
     tilt: float | Literal[False] | None = None,
+    pilot: Backend = None,
+    confidence: float = 0.95,
+    seed: Seed = None,
 ) -> Plan:
     """Build a circuit that yields only the rare outcomes of a source.
 
     An outcome ``x`` is rare if its probability under the source is at most a threshold:
     ``0 < P(x) <= D``. The circuit post-selects, and its accepted shots are the rare outcomes in their
     own proportions. Before measurement it holds the state ``sum_x sqrt(P(x) / rare mass) |x>`` over
-    those outcomes. Nothing is run here.
+    those outcomes. Nothing is run here, except for a ``pilot``.
 
     Args:
         source: Paths of a chain, a ``Distribution``, a ``QuantumCircuit`` or any program.
@@ -66,7 +73,7 @@ def plan(
             leak through, so the TVD is at most the tolerance plus their mass over the rare mass.
             By default the filter is tuned to P, and a circuit is simulated to learn P.
         min_mass: A lower bound on the rare mass, for a source whose P is not known.
-        black_box: Never read P. This needs ``threshold``, ``band`` and ``min_mass``.
+        black_box: Never read P. This needs a ``pilot``, or else ``threshold``, ``band`` and ``min_mass``.
         herald_probability: The chance that the source's own post-selection succeeds, where that
             cannot be computed.
         backend: Choose the method, the degree and the amplification that give the least error under
@@ -85,6 +92,11 @@ def plan(
         tilt: A chain is drawn with its probabilities multiplied by ``P(x) ** -tilt``, which makes the
             rare paths common, and the filter then undoes that. ``None`` lets the planner choose,
             ``False`` forbids it, and a number fixes it. With ``degree``, ``None`` means no tilt.
+        pilot: A backend on which to measure a black box first, as ``sample_rare`` does. The band, the floor
+            on the rare mass and a cascade's stages then need no guess, ``mass`` can be used, and
+            ``predict().tvd_bound`` includes the leak. It implies ``black_box``.
+        confidence: The least chance that what the pilot measured is right.
+        seed: Makes a simulated pilot repeatable.
 
     Returns:
         A program that can be inspected, counted, compiled and run.
@@ -114,9 +126,19 @@ def plan(
             "A tilt is worked out from P, and a filter with a band uses no P. Give only one of them."
         )
     floor = None if min_mass is None else _checks.number("min_mass", min_mass, MIN_RARE_MASS, 1, "[]")
-    if _checks.flag("black_box", black_box) and (band is None or floor is None):
-        raise InputError("black_box needs a band, such as 0.5, and min_mass, a floor on the rare mass.")
+    if _checks.flag("black_box", black_box) and pilot is None and (band is None or floor is None):
+        raise InputError(
+            'black_box needs a pilot, such as pilot="aer", to measure the source. Without one it needs a band, such as '
+            "0.5, and min_mass, a floor on the rare mass. If samples are all you need, sample_rare is far cheaper."
+        )
     origin = Source(source, outcome)
+    if pilot is not None:
+        if draw_from is not None or keyword not in ("threshold", "mass"):
+            raise InputError("A pilot takes a threshold or a mass, and no draw_from.")
+        origin.state_herald_chance(herald_probability)
+        value = checked_threshold(value) if keyword == "threshold" else _checks.number("mass", value, 0, 1)
+        request = PilotRequest(pilot, _checks.number("confidence", confidence, 0, 1), seed, floor)
+        return Plan(_with_pilot(origin, (keyword, value), settings, request, method))
     drawn = origin if draw_from is None else origin.matched(draw_from, "draw_from")
     asked = _Asked(origin, drawn, keyword, value, floor, herald_probability)
     blind = black_box or (band is not None and floor is not None and not (origin.knowable and drawn.knowable))
@@ -131,7 +153,47 @@ def plan(
             planned = PlannedCircuit(methods[0].design(problem))
         else:
             planned = _cheapest(problem)
+        _warn_of_leak(planned)
         return Plan(simulable(planned, for_simulator=backend is not None))
+
+
+def _with_pilot(
+    source: Source, asked: tuple[str, float], settings: Settings, request: PilotRequest, method: str
+) -> PlannedCircuit:
+    if method not in ("auto", "amplitude", "cascade") or settings.tilt:
+        raise InputError(
+            'With a pilot, P is never read. So the method is "amplitude" or "cascade", and there is no tilt.'
+        )
+    if method == "auto":
+        method = "cascade" if settings.degree is None and settings.amplify != "none" else "amplitude"
+
+    def design(problem: Problem) -> Design:
+        with step("Planning"), threadpool_limits(1, "blas"):
+            return METHODS[method].design(problem)
+
+    return PlannedCircuit(*piloted(source, asked, settings, request, design))
+
+
+def _warn_of_leak(planned: PlannedCircuit) -> None:
+    """A filter with a band meets its tolerance only apart from what leaks through the band."""
+    settings = planned.design.problem.settings
+    if settings.band is None:
+        return
+    leaking = f"Outcomes up to {1 + settings.band:g} times the threshold can pass this filter"
+    tvd, zeta = planned.prediction.tvd, planned.prediction.zeta
+    if tvd is None:
+        message = (
+            f"{leaking}, and their mass has not been measured. It may be large: half of the accepted shots may not "
+            'be rare. Give a pilot, such as pilot="aer", to measure and bound it, or use sample_rare.'
+        )
+    elif zeta and tvd > settings.tolerance and settings.degree is None:
+        message = (
+            f"{leaking}. They weigh {zeta:.2g} of the rare mass, so the TVD is {tvd:.2g}, above the tolerance of "
+            f"{settings.tolerance:g}. Narrow the band, or leave it out."
+        )
+    else:
+        return
+    warnings.warn(message, QrareWarning, stacklevel=3)
 
 
 @dataclass(frozen=True)
@@ -150,7 +212,9 @@ def _blind_target(asked: _Asked, settings: Settings) -> Target:
     """Make the target without reading P."""
     assert asked.min_mass is not None
     if asked.keyword != "threshold":
-        raise InputError(f"{asked.keyword} is worked out from P, which is not known here. Give a threshold.")
+        raise InputError(
+            f"{asked.keyword} is worked out from P, which is not known here. Give a threshold, or a pilot."
+        )
     if settings.amplify == "grover":
         raise InputError(
             'Grover\'s amplification needs the rare mass, which is not known here. Use "fixed-point".'

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from qrare._display import Table, View, from_log
+from qrare._display import Table, View, figure, from_log, roughly
+from qrare.algorithms.rare.methods.amplitude import AmplitudeSignal
 from qrare.algorithms.rare.methods.design import Design
 from qrare.algorithms.rare.planning.planned import PlannedCircuit
 from qrare.algorithms.rare.planning.prediction import Prediction, facts_of
@@ -19,7 +20,9 @@ class Plan(Program):
         method: The method that was used.
         degree: The highest degree of a filter. A Fourier filter with ``m`` signal calls counts as ``2^m - 1``.
         stages: For each filter, its degree and the number of calls that amplify it.
-        tilt: The chain was drawn with its probabilities multiplied by ``exp(tilt * score)``; 0 if it was not.
+        tilt: The chain was drawn with its probabilities multiplied by ``P(x) ** -tilt``; 0 if it was not.
+        pilot: If there was a pilot run, its ``queries``, ``two_qubit_gates`` and ``shots``, and the ``band`` and
+            ``min_mass`` that it found. Otherwise ``None``.
         parts: Each block on the way to the circuit, by name, for inspection.
     """
 
@@ -31,6 +34,7 @@ class Plan(Program):
         self.threshold, self.log_threshold = event["threshold"], event["log_threshold"]
         self.method, self.parts = planned.design.method, planned.parts
         self.degree, self.stages = planned.degree, planned.stages
+        self.pilot = planned.pilot and planned.pilot.report
         self.tilt = planned.design.problem.proposal.tilt
 
     def predict(self) -> Prediction:
@@ -44,8 +48,7 @@ class Plan(Program):
 
     def _view(self) -> View:
         planned = self._inner
-        design, classical = planned.design, planned.classical_costs()
-        each = classical["draws_per_sample"]
+        design = planned.design
         facts: list[tuple[str, object]] = [
             ("threshold", from_log(self.log_threshold)),
             ("method", self.method + (" (chosen by auto)" if planned.alternatives else "")),
@@ -62,11 +65,10 @@ class Plan(Program):
         if planned.direct is not None and self.method != "direct":
             gates, is_bound = planned.direct
             facts.append(("direct, from a table of the answer", f"{'at most ' * is_bound}{gates:,} CX"))
-        learning = from_log(classical["log_draws_to_learn"])
-        facts.append(
-            ("classical, given P(x)", "unknown" if each is None else f"{each:.4g} plain draws per sample")
-        )
-        facts.append(("classical, black box", f"{learning} draws to learn the rare set, then the same"))
+        if self.pilot:
+            spent = f"{self.pilot.queries:,} queries and {self.pilot.two_qubit_gates:,} two-qubit gates, once"
+            facts += [("the pilot spent", spent), ("its confidence", self.pilot.confidence)]
+        facts += _classical_facts(planned)
         return View("Plan", facts, [self._alternatives()] if planned.alternatives else [])
 
     def _alternatives(self) -> Table:
@@ -83,6 +85,23 @@ class Plan(Program):
                 rows.append([method, *(costs[key] and round(costs[key]) for key in columns)])
         unit = "per accepted shot" if self.success else "per shot"
         return Table([unit, "degree", "queries", "signal calls", "CX"], rows)
+
+
+def _classical_facts(planned: PlannedCircuit) -> list[tuple[str, object]]:
+    costs = planned.classical_costs
+    each, crossover = costs["draws_per_sample"], costs["crossover_samples"]
+    fair, tested, paper = (
+        roughly(costs[key]) for key in ("log_fair_draws", "log_tested_queries", "log_draws_to_learn")
+    )
+    guess = "" if each else ", if the rare mass is min_mass"
+    facts: list[tuple[str, object]] = [
+        ("classical, given P(x)", "unknown" if each is None else f"{each:.4g} plain draws per sample"),
+        ("classical, black box", f"about {fair} draws for 100 samples{guess} ({paper} by the paper's bound)"),
+        ("sample_rare, black box", f"about {tested} queries for 100 samples{guess}"),
+    ]
+    if crossover is not None and isinstance(planned.design.signal, AmplitudeSignal):
+        facts.append(("classical draws beat this plan", f"from about {figure(crossover)} samples on"))
+    return facts
 
 
 def _filter_text(design: Design) -> str:

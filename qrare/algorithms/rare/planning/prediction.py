@@ -30,9 +30,11 @@ class Prediction(Printable):
         tvd: The total variation distance between accepted shots and the exact distribution of the
             rare outcomes. Where nearby probabilities were binned, the error of that is included.
         tvd_bound: For a plan with a ``band``: the distance is at most this plus ``zeta``, whatever P is.
+            For a plan with a ``pilot``, ``zeta`` is included already.
         zeta: For a plan with a ``band``: the mass of the outcomes in the band, over the rare mass.
-        estimated: Whether these figures rest on random draws, as they do for a hidden model's long paths.
-            They then have no guaranteed error.
+            A pilot gives an upper bound on it.
+        estimated: Whether these figures rest on random draws, as they do for a hidden model or after a
+            pilot. Except for a pilot's bounds, they then have no guaranteed error.
     """
 
     success: float | None
@@ -62,11 +64,25 @@ def facts_of(prediction: Prediction) -> list[tuple[str, object]]:
     facts: list[tuple[str, object]] = [("rare mass", prediction.rare_mass)]
     if prediction.rare_outcomes is not None:
         facts.append(("rare outcomes", prediction.rare_outcomes))
-    facts += [("predicted acceptance", prediction.success), ("predicted TVD", prediction.tvd)]
-    if prediction.tvd_bound is not None:
-        facts += [("certified TVD", f"at most {prediction.tvd_bound:.4g} + zeta"), ("zeta", prediction.zeta)]
+    facts.append(("predicted acceptance", prediction.success))
+    bound, zeta = prediction.tvd_bound, prediction.zeta
+    if prediction.tvd is not None:
+        facts.append(("predicted TVD", prediction.tvd))
+        if bound is not None and zeta is not None:
+            facts.append(
+                (
+                    "TVD bound",
+                    f"{bound:.4g} for the filter, plus {zeta:.4g} for what may leak through its band",
+                )
+            )
+    elif zeta is not None:
+        facts.append(("TVD bound", f"{bound:.4g}, of which {zeta:.4g} is for what may leak through the band"))
+    elif bound is not None:
+        facts.append(
+            ("TVD bound", f"{bound:.4g}, plus a leak through the band that is not measured and may be large")
+        )
     if prediction.estimated:
-        facts.append(("these figures are", "estimates, from random draws of the hidden model"))
+        facts.append(("mass and acceptance are", "estimates, from random draws"))
     return facts
 
 

@@ -24,22 +24,25 @@ _LEAST_GAIN = 4  # the unamplified circuit must be this many times quicker
 def simulable(planned: PlannedCircuit, for_simulator: bool) -> PlannedCircuit:
     """Return the circuit as it is, or without its amplification if only then it runs in a reasonable time."""
     design = planned.design
-    free = design.problem.settings.amplify == "auto" and isinstance(design.signal, ScoreSignal)
-    if not free or not design.stages or design.stages[-1].amplification.calls == 1:
+    may_choose = design.problem.settings.amplify == "auto" and isinstance(design.signal, ScoreSignal)
+    if not may_choose or not design.stages or design.stages[-1].amplification.calls == 1:
         return planned
     if planned.num_qubits > _COUNTED_QUBITS and not for_simulator:
         return planned
     seconds = _QUICK_SECONDS if for_simulator else _PATIENT_SECONDS
-    plain = design.amplified(Amplification())
-    if (plain.success or 0) < _LEAST_ACCEPTANCE or (amplified := _seconds(planned)) <= seconds:
+    unamplified = design.amplified(Amplification())
+    if (unamplified.success or 0) < _LEAST_ACCEPTANCE:
         return planned
-    other = PlannedCircuit(plain)
-    if _seconds(other) > min(amplified / _LEAST_GAIN, _PATIENT_SECONDS):
+    amplified_seconds = _seconds(planned)
+    if amplified_seconds <= seconds:
         return planned
-    other.alternatives, other.amplified_gates = planned.alternatives, planned.costs()["two_qubit_gates"]
-    if other.alternatives:
-        other.alternatives[design.method] = other.costs()
-    return other
+    quicker = PlannedCircuit(unamplified)
+    if _seconds(quicker) > min(amplified_seconds / _LEAST_GAIN, _PATIENT_SECONDS):
+        return planned
+    quicker.alternatives, quicker.amplified_gates = planned.alternatives, planned.costs()["two_qubit_gates"]
+    if quicker.alternatives:
+        quicker.alternatives[design.method] = quicker.costs()
+    return quicker
 
 
 def _seconds(planned: PlannedCircuit) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from qrare import _checks
 from qrare._checks import Floats
-from qrare._display import from_log
+from qrare._display import from_log, rounded_up
 from qrare.algorithms.rare.problem.events import Event
 from qrare.algorithms.rare.problem.sources import Source
 from qrare.errors import MIN_RARE_MASS, InputError, LimitError
@@ -63,13 +63,14 @@ class Improbable(Event):
         return {"threshold": self.threshold, "log_threshold": -self.cut}
 
     def check_possible(self, spectrum: Spectrum, drawn: Source) -> None:
+        drawn.refuse_if_stuck()
         sums = self._sums(drawn, math.inf)
         likeliest, rarest = spectrum.score[[0, -1]] if sums is None else sums.span
         rare_mass, own = spectrum.rare_mass(self.cut), drawn is self.source
         if rare_mass == 0 and rarest < self.cut - TIE:
             raise InputError(
                 f"No outcome is rare at threshold {from_log(-self.cut)}: the least probability"
-                f"{'' if own else ' of an outcome that draw_from gives'} is {from_log(-rarest)}. "
+                f"{'' if own else ' of an outcome that draw_from gives'} is {rounded_up(-rarest)}. "
                 "Raise the threshold to at least that."
             )
         if rare_mass < MIN_RARE_MASS:
@@ -101,6 +102,7 @@ def at_threshold(threshold: Any, source: Source, *_: Any) -> Improbable:
 
 def at_rarity(rarity: Any, source: Source, *_: Any) -> Improbable:
     """Make the event for ``D = exp(-rarity * entropy)``."""
+    source.refuse_if_stuck()
     return Improbable(source, _checks.number("rarity", rarity, 0) * source.entropy())
 
 
@@ -111,10 +113,11 @@ def at_mass(mass: Any, source: Source, drawn: Source, tolerance: float) -> Impro
     def cut_of(spectrum: Spectrum) -> float:
         cut = spectrum.cut_for_mass(mass)
         if cut is None:
+            drawn.refuse_if_stuck()
             last = spectrum.score[np.isfinite(spectrum.score)].max(initial=0.0)
             raise InputError(
-                f"No outcome is rare at mass {mass:g}: the least likely outcomes, of probability "
-                f"{from_log(-last)}, already weigh {spectrum.rare_mass(last):.6g}. Raise the mass to at least that."
+                f"No outcome is rare at mass {mass:g}: the least likely outcomes, of probability {from_log(-last)}, "
+                f"already weigh {rounded_up(math.log(spectrum.rare_mass(last)))}. Raise the mass to at least that."
             )
         return cut
 

@@ -58,7 +58,7 @@ class Target:
         return self.original or self
 
     @property
-    def hidden_error(self) -> float:
+    def approximation_error(self) -> float:
         """The TVD that the spectrum cannot show, from binning it and from approximating the source."""
         return self.known_spectrum.binning_error(self.event.cut) + self.model_error
 
@@ -130,7 +130,7 @@ class Problem:
 
     def filter_tolerance(self) -> float:
         """Return the TVD that is left for the filter, once binning the spectrum has taken its share."""
-        tolerance, error = self.settings.tolerance, self.target.hidden_error
+        tolerance, error = self.settings.tolerance, self.target.approximation_error
         if error > _MOST_BINNING * tolerance and self.settings.degree is None:
             raise LimitError(
                 f"The spectrum of these paths can only be binned to a TVD of {error:.3g}, so the best reachable "

@@ -13,6 +13,7 @@ from scipy.special import entr
 
 from qrare._checks import Floats, listed, number, shown
 from qrare._facade import inner_of
+from qrare.backends.executable import Executable
 from qrare.backends.program import Program
 from qrare.backends.results import labels
 from qrare.backends.simulators import limits, statevector
@@ -136,6 +137,18 @@ class Source:
         return self.model is None and bool(self.sampler.herald_qubits)
 
     @property
+    def knows_herald_chance(self) -> bool:
+        return self._herald_chance is not None
+
+    def digest(self) -> str:
+        """Hash the sampler's gates and its labels."""
+        executable = Executable(
+            inner_of(self.sampler), self.sampler.outcome_qubits, self.sampler.herald_qubits
+        )
+        executable.labels = self.labels
+        return executable.digest()
+
+    @property
     def herald_chance(self) -> float:
         """The probability of the sampler's own post-selection: as stated, predicted or simulated."""
         if self._herald_chance is None:
@@ -177,9 +190,21 @@ class Source:
         if not self.knowable:
             raise InputError(
                 f"This circuit of {self.sampler.num_qubits} qubits is too large to simulate (the limit is "
-                f"{_MOST_SIMULATED_QUBITS}, and about two minutes), so its P is not known. Give a threshold, a band "
-                "and min_mass, for a certified filter that needs no P."
+                f"{_MOST_SIMULATED_QUBITS}, and about two minutes), so its P is not known. For samples, use "
+                "sample_rare. For the coherent state, give a pilot; or a threshold, a band and min_mass."
             )
+
+    def refuse_if_stuck(self) -> None:
+        """Refuse paths whose stationary start lies in an absorbing state, so that there is only one of them."""
+        if isinstance(self.model, ChainPaths) and self.model.start is None:
+            tables = inner_of(self.model).tables
+            state = int(tables[0].argmax())
+            if tables[0].max() == 1 and self.model.process.matrix.max() == 1 and self.entropy() == 0:
+                raise InputError(
+                    f"With no start, paths begin in the stationary state {shown(self.model.states[state])}, which "
+                    "this chain never leaves, so there is only one path. Give a start, such as "
+                    f"start={shown(self.model.states[state == 0])} (--start on the command line)."
+                )
 
     @cached_property
     def _simulated(self) -> Floats:

@@ -44,6 +44,7 @@ def sample_classically(
     seed: Seed = None,
     rarity: float | None = None,
     mass: float | None = None,
+    exact: bool = False,
 ) -> Samples:
     """Sample the rare outcomes classically, as a baseline.
 
@@ -51,8 +52,8 @@ def sample_classically(
     is kept if its frequency in a first batch of draws was at most ``4 D / 3``. With the default budget,
     and this confidence, only outcomes with ``D < P(x) <= 2 D`` can be misjudged.
 
-    For long paths that first batch would never end. Unless a budget is given, their P is then read: a
-    chain is tilted so that rare paths are common, and rejection undoes the tilt. Those samples are exact.
+    With ``exact``, P is read instead: a chain is tilted so that rare paths are common, and rejection undoes
+    the tilt. That is also done for paths so long that the first batch would never end, unless a budget is given.
 
     Args:
         source: As for ``plan``. A circuit is run for its draws.
@@ -65,6 +66,7 @@ def sample_classically(
         seed: Makes the draws repeatable.
         rarity: As for ``plan``. It needs P, so the source cannot be a circuit.
         mass: As for ``plan``, likewise.
+        exact: Read the probabilities of a process's paths, so that exactly the rare ones are kept.
 
     Returns:
         Samples whose ``queries`` are all the draws spent, and whose ``backend`` says which way was taken.
@@ -87,7 +89,9 @@ def sample_classically(
     most = _most_draws(origin)
     shots = None if shots is None else _checks.integer("shots", shots, high=most)
     needed = log_learning_draws(event.cut, origin.log_size, failure)
-    if budget is None and needed > math.log(most):
+    if _checks.flag("exact", exact) and (origin.path_law is None or budget is not None):
+        raise InputError("exact is for the paths of a chain or a hidden model, and takes no budget.")
+    if exact or (budget is None and needed > math.log(most)):
         if origin.path_law is not None:
             return _by_rejection(known_target(event, origin, _TOLERANCE), shots, runner.rng)
         raise LimitError(
@@ -159,9 +163,13 @@ def _by_rejection(target: Target, shots: int | None, rng: np.random.Generator) -
     (levels, lowest), sums = target.tilted_levels(), event.local_terms(source)
     tilt = 0.0 if sums is None else levels.best_tilt
     proposal = law if sums is None else sums.tilted(tilt)[0]
-    shots = shots or min(
-        math.ceil(_WANTED / levels.ideal_acceptance(tilt)), _MOST_SYMBOLS // 10 // law.length
-    )
+    each, most = 1 / levels.ideal_acceptance(tilt), _MOST_SYMBOLS // 10 // law.length
+    if shots is None and each > most:
+        raise LimitError(
+            f"A hidden model cannot be tilted, so one sample takes about {each:.2g} plain draws, above the limit of "
+            f"{most:,}. Raise the mass, or use plan."
+        )
+    shots = shots or min(math.ceil(_WANTED * each), most)
     # Where the levels are exact, no rare path scores less than the lowest of them.
     least = lowest if target.known_spectrum.exact else event.cut
     kept: Counter[int] = Counter()

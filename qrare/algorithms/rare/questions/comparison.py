@@ -114,7 +114,7 @@ def _tuned_state(source: Source, threshold: float, tolerance: float) -> tuple[St
     assert drawn is not None
     amplitudes = np.sqrt(drawn) * design.responses(target.known_spectrum.score)[-1]
     overlap = np.sqrt(target.shares) @ amplitudes / np.linalg.norm(amplitudes)
-    angle = math.acos(min(1.0, abs(overlap))) + math.sqrt(target.hidden_error)
+    angle = math.acos(min(1.0, abs(overlap))) + math.sqrt(target.approximation_error)
     return assemble_whole(design).sampler, angle
 
 

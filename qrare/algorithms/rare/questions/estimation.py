@@ -10,6 +10,7 @@ from qrare import _checks
 from qrare._checks import Seed
 from qrare.algorithms.rare.questions.mass_filter import MassFilter, sources_of
 from qrare.algorithms.running import Runner
+from qrare.algorithms.sequential.acceptance import acceptance
 from qrare.backends.resolve import AER, Backend
 from qrare.backends.results.estimates import Estimate, Interval
 from qrare.errors import QrareWarning
@@ -83,6 +84,6 @@ def measured_mass(
         least, most = bracket(low, high)
         return most - least <= 2 * precision or high - low < precision * filtered.low / 4
 
-    accepted = runner.acceptance(filtered.state, 2 * risk / 3, enough)
+    accepted = acceptance(runner, filtered.state, 2 * risk / 3, enough).interval
     least, most = bracket(*accepted)
     return min(max(sum(accepted) / (filtered.low + filtered.high), least), most), (least, most)

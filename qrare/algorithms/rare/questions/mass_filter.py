@@ -23,6 +23,7 @@ from qrare.algorithms.rare.problem.improbable import Improbable, at_threshold, c
 from qrare.algorithms.rare.problem.problem import Problem, Settings, Target
 from qrare.algorithms.rare.problem.sources import Source
 from qrare.algorithms.running import Runner
+from qrare.algorithms.sequential.acceptance import acceptance
 from qrare.circuits import ProjectedUnitary
 from qrare.models.spectrum import TIE, Spectrum
 from qrare.qsp import certified
@@ -130,7 +131,7 @@ class MassFilter:
                 too_full = low > most and (not last or low > 0.8 * high)
                 return high <= most or high - low < most / 2 or too_full
 
-            mass = min(1.0, runner.acceptance(state, risk / len(widths), enough)[1] / height)
+            mass = min(1.0, acceptance(runner, state, risk / len(widths), enough).interval[1] / height)
             if mass <= slack:
                 break
         return Band(self.event.cut, width, mass)

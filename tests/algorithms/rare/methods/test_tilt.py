@@ -1,6 +1,7 @@
 """The tilted start and the Fourier filter, against brute force."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -61,6 +62,7 @@ def test_the_accepted_state_has_the_right_phases(seed, states, order, length, st
 
 def test_the_tilt_can_be_forbidden_or_fixed():
     free, off, fixed = (qrare.plan(coin(8), mass=1e-3, tilt=tilt) for tilt in (None, False, 0.4))
+    assert "direct" in repr(fixed)
     assert (free.tilt > 0, off.tilt, fixed.tilt) == (True, 0, 0.4)
     costs = [plan.resources().two_qubit_gates_per_accepted_shot for plan in (free, off, fixed)]
     assert costs[0] <= costs[2] < costs[1]
@@ -138,3 +140,21 @@ def test_the_direct_method_prepares_the_answer_and_is_only_listed():
     assert f"{direct.resources().two_qubit_gates} CX" in repr(chosen)
     with pytest.raises(LimitError, match="table of all outcomes"):
         qrare.plan(coin(40), mass=1e-6, method="direct")
+
+
+def test_short_paths_can_be_sampled_exactly_too():
+    assert qrare.sample_classically(WEATHER.paths(16, "dry"), mass=1e-3, exact=True, seed=1).rare_share == 1
+
+
+@pytest.mark.parametrize("keyword", ["threshold", "mass"])
+def test_the_least_value_that_an_error_names_works(keyword):
+    with pytest.raises(InputError, match="at least that") as refusal:
+        qrare.plan(WEATHER.paths(30, "dry"), **{keyword: 1e-30})
+    least = float(re.search(r"(?:is|weigh) (\S+)\. Raise", str(refusal.value))[1])
+    assert qrare.plan(WEATHER.paths(30, "dry"), **{keyword: least}).predict().rare_outcomes == 1
+
+
+@pytest.mark.parametrize("asked", [{"mass": 1e-3}, {"threshold": 1e-3}, {"rarity": 2}])
+def test_an_absorbing_chain_asks_for_a_start(asked):
+    with pytest.raises(InputError, match="never leaves.*start='up'"):
+        qrare.plan(qrare.MarkovChain([[0.9, 0.1], [0, 1]], ["up", "down"]).paths(4), **asked)

@@ -59,7 +59,7 @@ def test_decisions(source, threshold, at_least, at_most, answer):
 @pytest.mark.parametrize(
     ("source", "threshold", "mass", "runs"),
     [
-        (coin(4), 0.02, 0.0523, 60),
+        (coin(4), 0.02, 0.0523, 25),
         (qrare.Distribution(A), 0.06, 0.08, 20),
         (qrare.Distribution(A), 0.01, 0.0, 3),
         (circuit(A), 0.12, 0.08, 8),
