@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrare._checks import Floats
+from qrare._random import draw_rows
 from qrare.errors import MIN_RARE_MASS
-from qrare.models.path_law import HiddenLaw, draw_rows
+from qrare.models.path_law import HiddenLaw
 from qrare.models.spectrum import Spectrum, is_rare
 
 _WORK = 2_000_000  # symbols drawn in one batch of paths

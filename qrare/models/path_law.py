@@ -16,6 +16,7 @@ from itertools import accumulate
 import numpy as np
 
 from qrare._checks import Floats
+from qrare._random import draw_rows
 from qrare.errors import MAX_TABLE, LimitError
 from qrare.models.labels import bits_for
 from qrare.models.spectrum import surprisal_of
@@ -26,12 +27,6 @@ _INT64_BITS = 63  # wider codes are Python integers, in arrays of objects
 def code_array(codes: Sequence[int], bits: int) -> np.ndarray:
     """Put codes of this many bits in an array of a type that holds them."""
     return np.array(codes, np.int64 if bits < _INT64_BITS else object)
-
-
-def draw_rows(chances: Floats, rng: np.random.Generator) -> np.ndarray:
-    """Draw one column from each row, in proportion to its entries."""
-    running = chances.cumsum(axis=1)
-    return (running <= rng.random((len(chances), 1)) * running[:, -1:]).sum(axis=1)
 
 
 def is_certain(table: Floats) -> bool:

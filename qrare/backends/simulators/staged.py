@@ -19,6 +19,7 @@ from scipy.sparse.csgraph import connected_components
 
 from qrare._display import duration
 from qrare._progress import step as progress
+from qrare._random import draw_rows
 from qrare.backends.compiler.tape import Run
 from qrare.backends.executable import Executable
 from qrare.backends.results.counts import RawCounts
@@ -26,7 +27,6 @@ from qrare.backends.simulators import aer, limits, statevector
 from qrare.backends.simulators.reuse import NarrowCircuit, changed_qubits
 from qrare.circuits.gate import Part
 from qrare.circuits.steps import Step
-from qrare.models.path_law import draw_rows
 
 _ENTRIES_AT_ONCE = 1 << 22  # shots, times the path's bits or the ancillas' amplitudes
 _PER_BINDING = 3e-4  # seconds
