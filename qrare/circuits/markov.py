@@ -45,6 +45,10 @@ def markov_sampler(paths: Paths, *, recurrent: bool = False) -> SamplerCircuit:
     """
     recurrent = _checks.flag("recurrent", recurrent)
     if isinstance(paths, ChainPaths):
+        if recurrent and inner_of(paths).alphabets is not None:
+            raise InputError(
+                "The recurrent sampler needs a dense chain. Build one from chain.matrix.toarray()."
+            )
         if recurrent:
             return memory.chain_sampler(paths.process, inner_of(paths))
         return chain_sampler(inner_of(paths))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +13,9 @@ from scipy.special import entr
 from qrare import _checks
 from qrare._checks import Floats, listed, shown
 from qrare._display import Printable, Table, View
-from qrare.errors import MAX_LENGTH, MAX_ORDER, InputError
-from qrare.models import counting
-from qrare.models.labels import Label, clean_labels, index_of
+from qrare.errors import MAX_LENGTH, MAX_ORDER, MAX_TABLE, InputError, LimitError
+from qrare.models import counting, sparse_chains
+from qrare.models.labels import Label, annotations_of, clean_labels, index_of
 from qrare.models.path_law import ChainLaw
 from qrare.models.paths import ChainPaths
 from qrare.models.stationary import stationary_law
@@ -34,12 +34,19 @@ class MarkovChain(Printable):
         matrix: ``matrix[i, j]`` is the probability of state ``j`` after context ``i``, so each row sums to
             one. ``k**order`` rows make a chain of that order. Rows that are off only by rounding are
             rescaled. The rows of a labelled data frame are matched to its columns by label.
+            A SciPy sparse matrix stays sparse, must be square, and may have millions of states.
         states: The name of each column. The default is 0 to k-1.
+        labels: Names for sets of states, such as ``{"fail": [3, 7]}``, which ``qrare.visits`` takes.
+        rewards: Named rewards, each a mapping from states to numbers, which ``qrare.Score`` takes.
+        start: The start of ``paths``, where that is given none.
 
     Attributes:
         matrix: The transition matrix, which is read-only.
         states: The name of each column.
         order: How many past states the next one depends on.
+        labels: For each label, the tuple of states that have it.
+        rewards: For each name, the reward of each state that has one.
+        start: The default start of paths, or ``None`` for a stationary one.
 
     Raises:
         InputError: The matrix has the wrong shape or is not stochastic, or the names do not fit it.
@@ -51,7 +58,36 @@ class MarkovChain(Printable):
         [0.8, 0.2]
     """
 
-    def __init__(self, matrix: Any, states: Iterable[object] | None = None) -> None:
+    def __init__(
+        self,
+        matrix: Any,
+        states: Iterable[object] | None = None,
+        *,
+        labels: Mapping[str, Iterable[object]] | None = None,
+        rewards: Mapping[str, Mapping[Any, float]] | None = None,
+        start: Any = None,
+    ) -> None:
+        if sparse.issparse(matrix):
+            self._take_sparse(matrix, states)
+        else:
+            self._take_dense(matrix, states)
+        self.labels, self.rewards = annotations_of(self.states, labels, rewards)
+        self.start = start
+        if start is not None:
+            self._row_of(start)
+
+    def _take_sparse(self, matrix: Any, states: Iterable[object] | None) -> None:
+        size = matrix.shape[0]
+        if matrix.shape != (size, size) or not size:
+            raise InputError(f"A sparse matrix must be square, but this one has the shape {matrix.shape}.")
+        if size > MAX_TABLE:
+            raise LimitError(f"This matrix has {size:,} states, above the limit of {MAX_TABLE:,}.")
+        self.order: int = 1
+        self.states: tuple[Label, ...] = tuple(clean_labels("states", states, size))
+        self.matrix: Any = sparse_chains.stochastic(matrix, self._row_name)
+        self.matrix.data.flags.writeable = False
+
+    def _take_dense(self, matrix: Any, states: Iterable[object] | None) -> None:
         if hasattr(matrix, "columns") and hasattr(matrix, "index"):
             states = matrix.columns if states is None else states
             matrix = _rows_by_label(matrix)
@@ -64,9 +100,9 @@ class MarkovChain(Printable):
                 f"order, but this one has {rows}."
             )
         counting.check_size(size, order)
-        self.order: int = order
-        self.states: tuple[Label, ...] = tuple(clean_labels("states", states, size))
-        self.matrix: Floats = normalise_rows(table, self._row_name)
+        self.order = order
+        self.states = tuple(clean_labels("states", states, size))
+        self.matrix = normalise_rows(table, self._row_name)
         self.matrix.flags.writeable = False
 
     @classmethod
@@ -121,7 +157,9 @@ class MarkovChain(Printable):
             InputError: The chain has more than one stationary distribution.
             LimitError: The chain has too many recurrent contexts.
         """
-        return float(self._stationary @ entr(self.matrix).sum(axis=1) / np.log(2))
+        terms = self._context_matrix()
+        terms.data = entr(terms.data)
+        return float(self._stationary @ terms.sum(axis=1) / np.log(2))
 
     def paths(self, length: int, start: Any = None) -> ChainPaths:
         """Return the distribution of the next ``length`` states.
@@ -129,7 +167,7 @@ class MarkovChain(Printable):
         Args:
             length: States in a path.
             start: The state before the path; above order 1, that many states, oldest first. ``None``
-                draws it from the stationary distribution.
+                takes the chain's own ``start`` or, without one, draws it from the stationary distribution.
 
         Returns:
             The paths, which are a source for ``qrare.plan``. They are not listed, so they may be long.
@@ -143,7 +181,12 @@ class MarkovChain(Printable):
             {(0, 0): 0.5625, (0, 1): 0.1875, (1, 0): 0.0625, (1, 1): 0.1875}
         """
         length = _checks.integer("length", length, high=MAX_LENGTH)
+        start = self.start if start is None else start
         start_row = None if start is None else self._row_of(start)
+        if sparse.issparse(self.matrix):
+            first = self._stationary if start_row is None else self.matrix[[start_row]].toarray()[0]
+            law = sparse_chains.reachable_law(self.matrix, first, length, start_row)
+            return ChainPaths(self, self.states, start, law)
         head = [self._early_table(site, start_row) for site in range(min(self.order, length))]
         tables = head + [self.matrix] * (length - len(head))
         return ChainPaths(self, self.states, start, ChainLaw(tables, start_row))
@@ -179,6 +222,8 @@ class MarkovChain(Printable):
 
     def _context_matrix(self) -> sparse.csr_array:
         """Return the matrix of the chain of order 1 whose states are this chain's contexts."""
+        if sparse.issparse(self.matrix):
+            return self.matrix.copy()
         rows, size = self.matrix.shape
         flat = np.arange(rows * size)
         return sparse.csr_array((self.matrix.ravel(), (flat // size, flat % rows)), shape=(rows, rows))
@@ -189,13 +234,23 @@ class MarkovChain(Printable):
 
     def _view(self) -> View:
         facts = [("states", listed(self.states)), ("order", self.order)]
-        if len(self.states) > _MOST_SHOWN_STATES or len(self.matrix) > _MOST_SHOWN_ROWS:
+        facts += [(name, listed(names)) for name in ("labels", "rewards") if (names := getattr(self, name))]
+        facts += [("start", self.start)] * (self.start is not None)
+        if len(self.states) > _MOST_SHOWN_STATES or self.matrix.shape[0] > _MOST_SHOWN_ROWS:
             return View("Markov chain", facts)
         rows = [
             (counting.context_label(i, self.states, self.order), *row)
-            for i, row in enumerate(self.matrix.tolist())
+            for i, row in enumerate(dense_matrix(self).tolist())
         ]
         return View("Markov chain", facts, [Table(("from", *map(str, self.states)), rows)])
+
+
+def dense_matrix(chain: MarkovChain) -> Floats:
+    """Return a chain's matrix as an array, for what cannot work on a sparse one."""
+    if not sparse.issparse(chain.matrix):
+        return chain.matrix
+    counting.check_size(len(chain.states), 1)
+    return chain.matrix.toarray()
 
 
 def _rows_by_label(frame: Any) -> Any:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from qrare._checks import listed, shown, suggestion
+from qrare._checks import listed, number, shown, suggestion
 from qrare.errors import InputError
 
 Label = Any
@@ -51,6 +51,40 @@ def index_of(name: str, label: object, labels: Sequence[Label]) -> int:
         return texts.index(str(wanted))
     raise InputError(
         f"Unknown {name} {shown(label)}. The states are {listed(labels)}.{suggestion(label, labels)}"
+    )
+
+
+def finder(name: str, labels: Sequence[Label]) -> Callable[[object], int]:
+    """Return ``index_of`` for these labels, in a form that is quick for many calls."""
+    positions = {label: index for index, label in enumerate(labels)}
+
+    def find(label: object) -> int:
+        found = positions.get(clean_label(label))
+        return index_of(name, label, labels) if found is None else found
+
+    return find
+
+
+def annotations_of(
+    states: Sequence[Label], labels: Any, rewards: Any
+) -> tuple[dict[str, tuple[Label, ...]], dict[str, dict[Label, float]]]:
+    """Check a model's named sets of states and its named rewards, and return them with the states as listed."""
+    labels, rewards = ({} if each is None else each for each in (labels, rewards))
+    if not isinstance(labels, Mapping) or not all(
+        isinstance(members, Iterable) and not isinstance(members, str) for members in labels.values()
+    ):
+        raise InputError(f"labels must map each name to a list of states, not {shown(labels)}.")
+    if not isinstance(rewards, Mapping) or not all(isinstance(each, Mapping) for each in rewards.values()):
+        raise InputError(
+            f"rewards must map each name to a mapping of states to numbers, not {shown(rewards)}."
+        )
+    find = finder("state", states if labels or rewards else ())
+    return (
+        {str(name): tuple(states[find(state)] for state in members) for name, members in labels.items()},
+        {
+            str(name): {states[find(state)]: number("A reward", value) for state, value in values.items()}
+            for name, values in rewards.items()
+        },
     )
 
 

@@ -45,7 +45,11 @@ class PathLaw(ABC):
         length: The number of symbols in a path.
         num_qubits: The qubits of a path.
         all_qubits: Those, and the qubits of the junk.
+        alphabets: For each step of the path, the state that each symbol stands for, as a position among all
+            the states. ``None`` if every step has them all.
     """
+
+    alphabets: Sequence[np.ndarray] | None = None
 
     def __init__(self, sizes: Sequence[int], junk: Iterable[int] = ()) -> None:
         self.sizes, self.junk = sizes, frozenset(junk)
@@ -122,10 +126,14 @@ class ChainLaw(PathLaw):
     """
 
     def __init__(
-        self, tables: Sequence[Floats], start_row: int | None = None, junk: Iterable[int] = ()
+        self,
+        tables: Sequence[Floats],
+        start_row: int | None = None,
+        junk: Iterable[int] = (),
+        alphabets: Sequence[np.ndarray] | None = None,
     ) -> None:
         super().__init__([table.shape[1] for table in tables], junk)
-        self.tables, self.start_row = tables, start_row
+        self.tables, self.start_row, self.alphabets = tables, start_row, alphabets
 
     def reachable(self) -> list[np.ndarray]:
         """For each site, say which rows of its table some path can use."""

@@ -21,6 +21,7 @@ class Paths(Printable):
     """The paths of a fixed length, as ``MarkovChain.paths`` and ``HiddenMarkovModel.paths`` return them.
 
     With ``k`` states, each symbol takes ``ceil(log2 k)`` qubits, and the first symbol takes the lowest.
+    For a sparse chain, ``k`` counts only the states that can be reached at that step, in their order.
 
     Attributes:
         process: The chain or hidden model that they come from.
@@ -51,7 +52,10 @@ class Paths(Printable):
             LimitError: There are too many paths to list.
         """
         codes, values = self._inner.support()
-        rows = self._inner.symbols_of(codes).tolist()
+        symbols = self._inner.symbols_of(codes)
+        for step, alphabet in enumerate(self._inner.alphabets or ()):
+            symbols[:, step] = alphabet[symbols[:, step]]
+        rows = symbols.tolist()
         return {
             tuple(self.states[symbol] for symbol in row): value for row, value in zip(rows, values.tolist())
         }

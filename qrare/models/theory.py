@@ -15,7 +15,7 @@ from qrare import _checks
 from qrare._checks import shown
 from qrare._display import Printable, View
 from qrare.errors import InputError, LimitError
-from qrare.models.chain import MarkovChain
+from qrare.models.chain import MarkovChain, dense_matrix
 from qrare.models.standard import perron_chain
 
 __all__ = ["power_law_scaling", "process_scaling", "tilted_chain"]
@@ -73,12 +73,12 @@ def tilted_chain(chain: MarkovChain, tilt: float) -> MarkovChain:
     """
     if not isinstance(chain, MarkovChain):
         raise InputError(f"Expected a MarkovChain, not {shown(chain)}.")
-    if len(chain.matrix) > _MOST_ROWS:
+    if chain.matrix.shape[0] > _MOST_ROWS:
         raise LimitError(
-            f"Tilting a chain of {len(chain.matrix):,} rows is above the limit of {_MOST_ROWS:,}."
+            f"Tilting a chain of {chain.matrix.shape[0]:,} rows is above the limit of {_MOST_ROWS:,}."
         )
-    possible = chain.matrix > 0
-    logs = _checks.number("tilt", tilt) * np.log(np.where(possible, chain.matrix, 1.0))
+    possible = dense_matrix(chain) > 0
+    logs = _checks.number("tilt", tilt) * np.log(np.where(possible, dense_matrix(chain), 1.0))
     weights = np.exp(np.clip(logs - logs[possible].max(), _LEAST_LOG_WEIGHT, 0)) * possible
     return MarkovChain(perron_chain(weights), chain.states)
 
@@ -105,7 +105,7 @@ def process_scaling(chain: MarkovChain, *, rarity: float) -> Scaling:
     """
     rarity = _checks.number("rarity", rarity, 1, ends="[)")
     entropy = tilted_chain(chain, 1.0).entropy_rate()
-    surprisal_bits = -np.log2(np.where(chain.matrix > 0, chain.matrix, 1.0))
+    surprisal_bits = -np.log2(np.where(dense_matrix(chain) > 0, dense_matrix(chain), 1.0))
 
     def surprisal_rate(tilt: float) -> float:
         tilted = tilted_chain(chain, tilt)
@@ -115,7 +115,7 @@ def process_scaling(chain: MarkovChain, *, rarity: float) -> Scaling:
         raise InputError("This chain has entropy rate 0, so no rarity gives a threshold.")
     tilt = 1.0
     if rarity * entropy > surprisal_rate(1.0):
-        log_spread = float(np.ptp(surprisal_bits[chain.matrix > 0])) * math.log(2)
+        log_spread = float(np.ptp(surprisal_bits[dense_matrix(chain) > 0])) * math.log(2)
         lowest = -_WIDEST_LOG_RATIO / max(log_spread, _LEAST_LOG_SPREAD)
         if (most := surprisal_rate(lowest)) <= rarity * entropy:
             raise InputError(

@@ -6,6 +6,7 @@ An outcome's *code* is the integer on its qubits. The key ``"kind"`` says how a 
 * ``"range"``: by its position in the range from ``start`` to ``stop`` by ``step``.
 * ``"table"``: by its position in ``labels``.
 * ``"path"``: as ``length`` symbols of equal width, the first the lowest, each a position in ``states``.
+* ``"steps"``: likewise, but each step has its own list in ``alphabets``, and the width that this needs.
 * ``"grid"``: by its position among ``size`` equally spaced points from ``low`` to ``high``.
 """
 
@@ -39,6 +40,20 @@ def of_paths(states: Sequence[Any], length: int) -> Labels:
     return {"kind": "path", "states": list(states), "length": length}
 
 
+def of_steps(alphabets: Sequence[Sequence[Any]]) -> Labels:
+    """Name each code as a path with its own states at each step."""
+    return {"kind": "steps", "alphabets": [list(each) for each in alphabets], "length": len(alphabets)}
+
+
+def alphabets_of(names: Labels) -> list[Sequence[Any]] | None:
+    """Return the states that each step can hold, if the outcomes are paths."""
+    return [names["states"]] * names["length"] if names["kind"] == "path" else names.get("alphabets")
+
+
+def width_of(alphabet: Sequence[Any]) -> int:
+    return max(1, (len(alphabet) - 1).bit_length())
+
+
 def as_label(value: Any) -> Any:
     """Restore a label that has been through JSON, where tuples become lists."""
     return tuple(as_label(part) for part in value) if isinstance(value, list) else value
@@ -50,11 +65,14 @@ def decode(names: Labels, code: int) -> Any:
         return code
     if names["kind"] == "grid":
         return names["low"] + (names["high"] - names["low"]) * code / (names["size"] - 1)
-    if names["kind"] == "path":
-        states = names["states"]
-        bits = max(1, (len(states) - 1).bit_length())
-        symbols = [code >> (site * bits) & ((1 << bits) - 1) for site in range(names["length"])]
-        return tuple(as_label(states[s]) for s in symbols) if max(symbols) < len(states) else None
+    if (alphabets := alphabets_of(names)) is not None:
+        path = []
+        for states in alphabets:
+            code, symbol = divmod(code, 1 << width_of(states))
+            if symbol >= len(states):
+                return None
+            path.append(as_label(states[symbol]))
+        return tuple(path)
     if names["kind"] == "table":
         return as_label(names["labels"][code]) if code < len(names["labels"]) else None
     numbers = range(names["start"], names["stop"], names["step"])
@@ -63,8 +81,7 @@ def decode(names: Labels, code: int) -> Any:
 
 def encode(names: Labels, label: Any, bits: int) -> int:
     """Return the code of a label, which may also be written as text. The outcome has this many bits."""
-    if names["kind"] == "path":
-        states = [as_label(state) for state in names["states"]]
+    if (alphabets := alphabets_of(names)) is not None:
         if isinstance(label, str):
             label = (
                 label.split(",") if "," in label else label.split() if " " in label.strip() else list(label)
@@ -73,8 +90,10 @@ def encode(names: Labels, label: Any, bits: int) -> int:
             raise InputError(
                 f"An outcome of this source is a path of {names['length']} states, not {shown(label)}."
             )
-        width = bits // names["length"]
-        return sum(_position(state, states) << site * width for site, state in enumerate(label))
+        code = 0
+        for state, states in zip(reversed(label), reversed(alphabets)):
+            code = code << width_of(states) | _position(state, [as_label(each) for each in states])
+        return code
     if names["kind"] != "integer":
         known = [name for code in range(1 << bits) if (name := decode(names, code)) is not None]
         return _position(label, known)

@@ -52,7 +52,7 @@ class Source:
         if outcome is not None and not isinstance(source, QuantumCircuit):
             raise InputError("outcome picks the qubits of a circuit; this source already knows its own.")
         if isinstance(source, Paths):
-            self.model, self.labels = source, labels.of_paths(source.states, source.length)
+            self.model, self.labels = source, _labels_of(source)
         elif isinstance(source, Distribution):
             self.model, self.labels = source, labels.of_labels(source.labels)
         elif isinstance(source, Program):
@@ -128,7 +128,8 @@ class Source:
     def log_size(self) -> float:
         """The logarithm of the number of outcomes."""
         if isinstance(self.model, Paths):
-            return self.model.length * math.log(len(self.model.states))
+            law = inner_of(self.model)
+            return math.fsum(math.log(law.sizes[site]) for site in law.shown)
         return self.bits * math.log(2) if self.model is None else math.log(len(self.model.labels))
 
     @property
@@ -198,7 +199,8 @@ class Source:
         """Refuse paths whose stationary start lies in an absorbing state, so that there is only one of them."""
         if isinstance(self.model, ChainPaths) and self.model.start is None:
             tables = inner_of(self.model).tables
-            state = int(tables[0].argmax())
+            state, alphabets = int(tables[0].argmax()), inner_of(self.model).alphabets
+            state = state if alphabets is None else int(alphabets[0][state])
             if tables[0].max() == 1 and self.model.process.matrix.max() == 1 and self.entropy() == 0:
                 raise InputError(
                     f"With no start, paths begin in the stationary state {shown(self.model.states[state])}, which "
@@ -265,10 +267,19 @@ class Source:
         return found
 
 
+def _labels_of(paths: Paths) -> labels.Labels:
+    alphabets = inner_of(paths).alphabets
+    if alphabets is None:
+        return labels.of_paths(paths.states, paths.length)
+    return labels.of_steps([[paths.states[state] for state in alphabet] for alphabet in alphabets])
+
+
 def _outcomes_of(source: Source) -> str:
     """Describe a source's outcomes for a message."""
     if source.labels["kind"] == "path":
         return f"paths of length {source.labels['length']} over {listed(source.labels['states'])}"
+    if source.labels["kind"] == "steps":
+        return f"paths of length {source.labels['length']} over the states that a sparse chain reaches"
     if source.labels["kind"] in ("integer", "grid"):
         return f"{source.bits} outcome qubits"
     names = _spelled(source.labels)
