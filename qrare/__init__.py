@@ -12,10 +12,14 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from qrare.algorithms.rare.planning.planner import plan
     from qrare.algorithms.rare.planning.plans import Plan
+    from qrare.algorithms.rare.problem.conditions import Score, marked, visits
     from qrare.algorithms.rare.questions.classical import sample_classically
     from qrare.algorithms.rare.questions.comparison import compare_tails
     from qrare.algorithms.rare.questions.decision import decide
     from qrare.algorithms.rare.questions.estimation import estimate_mass
+    from qrare.algorithms.rare.questions.risk.expectations import expectation
+    from qrare.algorithms.rare.questions.risk.probabilities import probability
+    from qrare.algorithms.rare.questions.risk.quantiles import quantile
     from qrare.algorithms.rare.questions.sampling import sample_rare
     from qrare.algorithms.rare.questions.verdict import is_rare
     from qrare.backends.ibm.jobs import Job, job
@@ -51,6 +55,12 @@ _HOMES = {
     "sample_classically": "algorithms.rare.questions.classical",
     "sample_rare": "algorithms.rare.questions.sampling",
     "sweep": "sweeps.running",
+    "expectation": "algorithms.rare.questions.risk.expectations",
+    "quantile": "algorithms.rare.questions.risk.quantiles",
+    "probability": "algorithms.rare.questions.risk.probabilities",
+    "marked": "algorithms.rare.problem.conditions",
+    "visits": "algorithms.rare.problem.conditions",
+    "Score": "algorithms.rare.problem.conditions",
 }
 _PACKAGES = ("algorithms", "circuits", "errors", "models", "plots", "qsp")
 
@@ -63,20 +73,26 @@ __all__ = [
     "Program",
     "QrareError",
     "Samples",
+    "Score",
     "compare_tails",
     "decide",
     "dyson_ising",
     "estimate_mass",
+    "expectation",
     "is_rare",
     "job",
     "load",
     "load_spec",
+    "marked",
     "perturbed_coin",
     "plan",
     "power_law",
+    "probability",
+    "quantile",
     "sample_classically",
     "sample_rare",
     "sweep",
+    "visits",
 ]
 
 

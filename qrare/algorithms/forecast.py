@@ -50,5 +50,5 @@ def forecast(workload: Workload, device: Device | None, classical: float, assump
     """Total a workload."""
     queries = sum(shots * each.calls.queries for each, shots in workload)
     gates = sum(shots * each.two_qubit_gates_on(device) for each, shots in workload)
-    most_calls = max(each.calls.queries for each, _ in workload)
+    most_calls = max((each.calls.queries for each, _ in workload), default=0)
     return Forecast(queries, gates, most_calls, classical, assumption, workload)

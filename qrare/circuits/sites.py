@@ -16,25 +16,16 @@ from qrare.models.path_law import ChainLaw, PathLaw, is_certain
 _MOST_PADDED_ENTRIES = 4 * MAX_TABLE  # leaves room to pad the alphabet to a power of two
 
 
-def _context_sites(paths: PathLaw, site: int, rows: int) -> range:
-    """Return the sites before this one whose symbols number the rows of a table, oldest first."""
-    first, contexts = site, 1
-    while contexts < rows:
-        first -= 1
-        contexts *= paths.sizes[first]
-    return range(first, site)
-
-
 def context_qubits(paths: PathLaw, site: int, rows: int) -> list[int]:
     """Return the qubits that choose among the rows of a site's table. The newest come first."""
     return [
-        qubit for before in reversed(_context_sites(paths, site, rows)) for qubit in paths.qubits_of(before)
+        qubit for before in reversed(paths.context_sites(site, rows)) for qubit in paths.qubits_of(before)
     ]
 
 
 def padded(paths: PathLaw, site: int, table: np.ndarray) -> np.ndarray:
     """Renumber the rows of a site's table by the integer on their context's qubits. Unused codes get zeros."""
-    sites = _context_sites(paths, site, len(table))
+    sites = paths.context_sites(site, len(table))
     controls = sum(paths.widths[before] for before in sites)
     if 1 << controls + max(paths.widths[site - 1 : site + 1], default=0) > _MOST_PADDED_ENTRIES:
         raise LimitError(f"A step would be controlled on {controls} qubits. Lower the order.")

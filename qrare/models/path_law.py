@@ -77,6 +77,14 @@ class PathLaw(ABC):
         """Return the qubits of the symbol at a site, least significant first."""
         return list(range(self._offsets[site], self._offsets[site] + self.widths[site]))
 
+    def context_sites(self, site: int, rows: int) -> range:
+        """Return the sites before this one whose symbols number the rows of a table, oldest first."""
+        first, contexts = site, 1
+        while contexts < rows:
+            first -= 1
+            contexts *= self.sizes[first]
+        return range(first, site)
+
     def symbols_of(self, codes: np.ndarray) -> np.ndarray:
         """Turn codes into rows of symbols. A code that only pads the alphabet gives a symbol beyond it."""
         symbols = np.empty((len(codes), self.length), np.int32, order="F")

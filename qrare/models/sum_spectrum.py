@@ -33,7 +33,7 @@ _VARIANCE_ROUND_OFF = 1e-9  # relative to the squares whose difference the varia
 
 def spectra(sums: PathSums) -> Iterator[Spectrum]:
     """Yield the exact spectrum if it is small, and otherwise ever finer binned ones, up to the limits."""
-    exact = _exact(sums)
+    exact = exact_spectrum(sums)
     if exact is not None:
         yield exact
         return
@@ -53,7 +53,7 @@ def spectra(sums: PathSums) -> Iterator[Spectrum]:
         bins = min(4 * bins, most)
 
 
-def _exact(sums: PathSums) -> Spectrum | None:
+def exact_spectrum(sums: PathSums) -> Spectrum | None:
     """Return the exact spectrum, or ``None`` if that is too much work."""
     # One entry for each pair of a context and a level that the paths so far can end in.
     context, level = np.zeros(1, np.int64), np.zeros(1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from qrare._facade import inner_of
 from qrare.algorithms.rare.methods.design import Design
 from qrare.algorithms.rare.planning.plans import Plan
 from qrare.algorithms.rare.planning.prediction import outcome_table
+from qrare.algorithms.rare.problem.improbable import Improbable
 from qrare.backends.results.samples import Samples, scores_of
 from qrare.errors import InputError
-from qrare.models.spectrum import is_rare, surprisal_of
 from qrare.plots.canvas import COMMON, RARE, RUN, literal, panels
 
 _MOST_LABELS = 40  # on the x axis; more would overlap
@@ -44,8 +45,12 @@ def _design_of(plan: Plan) -> Design:
     return inner_of(plan).design
 
 
-def _log10_probability(surprisal: Any) -> Any:
-    return -surprisal / _LN_10
+def _axis_of(design: Design) -> tuple[Callable[[Any], Any], str, str]:
+    """Return where scores go on the x axis, its title, and the name of the event's edge."""
+    event = design.problem.event
+    if isinstance(event, Improbable):
+        return lambda surprisal: -surprisal / _LN_10, "log10 of an outcome's probability", "threshold"
+    return event.shown, event.score_name, "limit"
 
 
 def filter_response(plan: Plan) -> Figure:
@@ -70,11 +75,12 @@ def filter_response(plan: Plan) -> Figure:
     """
     design = _design_of(plan)
     spectrum, cut = design.problem.spectrum, design.problem.event.cut
+    place, title, edge = _axis_of(design)
     figure, [axes] = panels()
 
     def draw_response(surprisals: Floats, *style: str, label: str) -> None:
         passed = design.responses(surprisals)[-1] ** 2
-        axes.plot(_log10_probability(surprisals), passed, *style, color=RARE, label=label)
+        axes.plot(place(surprisals), passed, *style, color=RARE, label=label)
 
     if spectrum is None:
         low, high = max(0.0, cut - _DEFAULT_REACH), cut + _DEFAULT_REACH
@@ -87,14 +93,14 @@ def filter_response(plan: Plan) -> Figure:
         low = levels.min(initial=cut - _LEAST_REACH)
         high = levels.max(initial=cut + _LEAST_REACH)
         behind = axes.twinx()
-        behind.vlines(_log10_probability(levels), 0, drawn[visible], color=COMMON)
-        behind.set(ylabel="mass at this probability", yscale="log")
+        behind.vlines(place(levels), 0, drawn[visible], color=COMMON)
+        behind.set(ylabel="mass at this level", yscale="log")
         axes.set(zorder=1, frame_on=False)
         if len(levels) < _MOST_MARKS:
             draw_response(levels, "o", label="at the outcomes")
     draw_response(np.linspace(low, high, _CURVE_POINTS), label=f"{plan.method}, degree {plan.degree:,}")
-    axes.axvline(_log10_probability(cut), label="threshold", **_THRESHOLD_LINE)
-    axes.set(xlabel="log10 of an outcome's probability", ylabel="share passed", ylim=(0, 1.05))
+    axes.axvline(place(cut), label=edge, **_THRESHOLD_LINE)
+    axes.set(xlabel=title, ylabel="share passed", ylim=(0, 1.05))
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure
 
@@ -133,7 +139,8 @@ def original_against_filtered(plan: Plan, samples: Samples | None = None) -> Fig
     above.set(yscale="log", ylabel="original")
     below.set(ylabel="filtered")
     for axes in (above, below):
-        axes.legend(frameon=False)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(frameon=False)
     return figure
 
 
@@ -155,9 +162,12 @@ def _draw_each_outcome(plan: Plan, samples: Samples | None, above: Axes, below: 
     order = np.argsort(-probabilities, kind="stable")
     labels = [plan.decode(code) for code in codes[order].tolist()]
     places = np.arange(len(order))
-    colours = np.where(is_rare(surprisal_of(probabilities[order]), -plan.log_threshold), RARE, COMMON)
+    colours = np.where(
+        inner_of(plan).design.problem.target.reported.event.contains(codes[order]), RARE, COMMON
+    )
     above.bar(places, probabilities[order], color=colours)
-    above.axhline(plan.threshold, label=f"threshold {plan.threshold:.3g}", **_THRESHOLD_LINE)
+    if plan.threshold is not None:
+        above.axhline(plan.threshold, label=f"threshold {plan.threshold:.3g}", **_THRESHOLD_LINE)
     below.bar(places, shares[order], color=colours, label="predicted")
     if samples is not None and samples.accepted:
         _draw_run(
@@ -170,19 +180,21 @@ def _draw_each_outcome(plan: Plan, samples: Samples | None, above: Axes, below: 
 
 
 def _draw_histograms(plan: Plan, samples: Samples | None, above: Axes, below: Axes) -> None:
-    """Bin the outcomes by log10 of their probability. Those of probability zero go a decade under the threshold."""
+    """Bin the outcomes by their score. Those of probability zero go a decade under the threshold."""
     design = inner_of(plan).design
     spectrum, accepted = design.problem.spectrum, design.accepted
     assert spectrum is not None and accepted is not None
-    threshold = (plan.log_threshold + _TIE_MARGIN) / _LN_10
+    place, title, edge = _axis_of(design)
+    threshold = float(place(design.problem.event.cut - _TIE_MARGIN))
+    wanted_side = -1 if plan.threshold is not None else 1
     place_of_zero = threshold - 1
-    places = np.where(np.isfinite(spectrum.score), _log10_probability(spectrum.score), place_of_zero)
+    places = np.where(np.isfinite(spectrum.score), place(spectrum.score), place_of_zero)
     shares = design.problem.target.shares
 
     def draw_bars(axes: Axes, heights: Floats, visible: np.ndarray, label: str | None) -> Floats:
         edges, width = _bin_edges(places[visible], threshold)
         centres = edges[:-1] + width / 2
-        colours = np.where(centres < threshold, RARE, COMMON)
+        colours = np.where(wanted_side * (centres - threshold) > 0, RARE, COMMON)
         axes.bar(centres, np.histogram(places, edges, weights=heights)[0], width, color=colours, label=label)
         return edges
 
@@ -195,13 +207,15 @@ def _draw_histograms(plan: Plan, samples: Samples | None, above: Axes, below: Ax
     )
     if samples is not None and samples.accepted and samples.probabilities:
         scores = scores_of(samples)
-        drawn = np.where(np.isfinite(scores), _log10_probability(scores), place_of_zero)
+        drawn = (
+            scores if plan.threshold is None else np.where(np.isfinite(scores), place(scores), place_of_zero)
+        )
         counts, _ = np.histogram(drawn, edges, weights=list(samples.counts.values()))
         centres = (edges[:-1] + edges[1:]) / 2
         _draw_run(below, centres[counts > 0], counts[counts > 0] / samples.accepted, samples)
-    above.axvline(threshold, label="threshold", **_THRESHOLD_LINE)
+    above.axvline(threshold, label=edge, **_THRESHOLD_LINE)
     below.axvline(threshold, **_THRESHOLD_LINE)
-    below.set_xlabel("log10 of an outcome's probability")
+    below.set_xlabel(title)
 
 
 def _bin_edges(places: Floats, threshold: float) -> tuple[Floats, float]:

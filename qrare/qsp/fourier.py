@@ -58,6 +58,21 @@ class FourierFilter:
     def normalised(cls, scales: Floats, coefficients: np.ndarray) -> FourierFilter:
         return cls(scales, coefficients / np.abs(coefficients).sum())
 
+    @classmethod
+    def through(cls, first: int, values: Floats) -> FourierFilter:
+        """Return the filter that is exactly proportional to ``values`` at the whole numbers from ``first`` on.
+
+        Its period has room for more points. There it falls gently to zero, which keeps the acceptance high.
+        """
+        calls = max(1, (len(values) - 1).bit_length())
+        period = 1 << calls
+        points = np.append(values, np.linspace(values[-1], 0, period - len(values) + 2)[1:-1])
+        spectrum = np.fft.fft(points * np.exp(-1j * np.pi * np.arange(period) / period))
+        scales = even_scales(calls, period)
+        frequencies = signs(calls) @ scales
+        index = np.rint((frequencies * period / np.pi - 1) / 2).astype(int)
+        return cls.normalised(scales, spectrum[index] * np.exp(-1j * frequencies * first))
+
     @property
     def calls(self) -> int:
         """The number of signal calls, which is also the number of ancillas."""
@@ -81,6 +96,15 @@ class FourierFilter:
         pieces = np.array_split(x, 1 + len(x) * len(table) // _CHUNK)
         sums = [((waves(p, self.scales[0], low) @ table) * waves(p, 0.0, high)).sum(axis=1) for p in pieces]
         return np.concatenate(sums).real
+
+
+class StepFilter:
+    """Stands for gates that test an event exactly. Its input and its response are 1 inside the event, else 0."""
+
+    kind, degree = "exact test", 0
+
+    def response(self, x: Floats) -> Floats:
+        return x
 
 
 NO_FILTER = FourierFilter(np.zeros(0), np.ones(1, complex))

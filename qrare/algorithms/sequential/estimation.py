@@ -10,6 +10,7 @@ import numpy as np
 from qrare._progress import step
 from qrare.algorithms.sequential import choice
 from qrare.algorithms.sequential.evidence import IDEAL, Evidence, Reading, Response
+from qrare.backends.results.estimates import Interval
 
 Measure = Callable[[int, int], Reading]
 """Runs Grover's circuit with some calls for some shots."""
@@ -45,19 +46,31 @@ def estimate(
         overhead: What a shot costs besides its calls, in calls. It is negative if the first call is the cheapest.
         response: How noise changes the chance of a hit.
     """
-    evidence = Evidence(
+    evidence = no_evidence(risk, relative, response)
+    while not enough(*evidence.interval):
+        one_round(evidence, measure, enough, most_calls, overhead)
+    return evidence
+
+
+def no_evidence(risk: float, relative: float, response: Response = IDEAL) -> Evidence:
+    """Return what is known of a probability before any shot. ``estimate`` describes the arguments."""
+    return Evidence(
         risk,
         LEAST_ANGLE,
         lambda angles: 1 / (1 + np.maximum(np.log(_USUAL_ANGLE / angles), 0) ** 2),
         near=0.75 * min(relative, 0.5),
         response=response,
     )
-    while not enough(*evidence.interval):
-        rivals = _rivals(evidence, enough)
-        calls, shots, *_ = choice.against(evidence, rivals, most_calls, overhead, _STEP_SHARE)
-        with step("Estimating: so far between {:.3g} and {:.3g}".format(*evidence.interval)):
-            evidence.add(measure(calls, shots))
-    return evidence
+
+
+def one_round(
+    evidence: Evidence, measure: Measure, enough: Enough, most_calls: float, overhead: float
+) -> None:
+    """Run the circuit that does most to make the interval ``enough``, and add its result."""
+    rivals = _rivals(evidence, enough)
+    calls, shots, *_ = choice.against(evidence, rivals, most_calls, overhead, _STEP_SHARE)
+    with step("Estimating: so far between {:.3g} and {:.3g}".format(*evidence.interval)):
+        evidence.add(measure(calls, shots))
 
 
 def _rivals(evidence: Evidence, enough: Enough) -> np.ndarray:
@@ -75,3 +88,15 @@ def _rivals(evidence: Evidence, enough: Enough) -> np.ndarray:
     evidence.cut(low)
     evidence.cut(high)
     return (evidence.high <= low) | (evidence.low >= high)
+
+
+def within(relative: float) -> Enough:
+    """Return the test that some one value is within this relative error of all in an interval."""
+    return lambda low, high: high - low <= relative * abs(high + low)
+
+
+def central(value: float, interval: Interval, relative: float) -> float:
+    """Move an estimate as little as it takes to be within a relative error of all in its interval, if any is."""
+    low, high = interval
+    least, most = high - relative * abs(high), low + relative * abs(low)
+    return min(max(value, least), most) if least <= most else value

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,18 +71,32 @@ def mean_interval(draws: Floats, bound: float, confidence: float) -> Interval:
     if not len(draws) or not bound:
         return -bound, bound
     values, counts = np.unique(draws / (2 * bound), return_counts=True)
-    needed = math.log(2 / (1 - confidence))
-    smallest = min(math.sqrt(8 * needed / len(draws)), 0.9)  # the best bet at the largest variance
+    smallest = min(
+        math.sqrt(8 * math.log(2 / (1 - confidence)) / len(draws)), 0.9
+    )  # best at the largest variance
     bets = np.geomspace(smallest, 0.9, 1 + round(math.log(0.9 / smallest, 4)))
+    low, high = betting_interval(
+        values + 0.5, counts, dict.fromkeys(bets.tolist(), 1 / len(bets)), 1 - confidence
+    )
+    return bound * (2 * low - 1), bound * (2 * high - 1)
 
-    def lower_end(signed: Floats) -> float:
+
+def betting_interval(
+    values: Floats, counts: np.ndarray, stakes: Mapping[float, float], risk: float
+) -> Interval:
+    """Return the means in ``[0, 1]`` that betting on these draws does not rule out.
+
+    ``stakes`` gives the share of the money that goes to each size of bet, all under 1. If they are chosen before the
+    draws, the interval holds whenever one stops drawing.
+    """
+    bets, shares = np.array(list(stakes.items())).T
+    average = float(values @ counts / counts.sum())
+
+    def end(sign: float, farthest: float) -> float:
         def excess(mean: float) -> float:
-            return (
-                float(logsumexp(np.log1p(np.outer(bets, signed - mean)) @ counts))
-                - math.log(len(bets))
-                - needed
-            )
+            gains = np.log1p(np.outer(bets, sign * (values - mean))) @ counts
+            return float(logsumexp(gains, b=shares)) - math.log(2 / risk)
 
-        return -0.5 if excess(-0.5) <= 0 else float(brentq(excess, -0.5, signed @ counts / len(draws)))
+        return farthest if excess(farthest) <= 0 else float(brentq(excess, farthest, average, xtol=1e-300))
 
-    return 2 * bound * lower_end(values), -2 * bound * lower_end(-values)
+    return end(1.0, 0.0), end(-1.0, 1.0)

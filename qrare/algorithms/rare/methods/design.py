@@ -16,7 +16,7 @@ from qrare.circuits import ProjectedUnitary, SamplerCircuit
 from qrare.qsp.amplification import Amplification
 from qrare.qsp.certified import Certificate
 from qrare.qsp.filters import Filter
-from qrare.qsp.fourier import FourierFilter
+from qrare.qsp.fourier import FourierFilter, StepFilter
 
 TINY = 1e-300
 """Stands in for zero under a division."""
@@ -59,7 +59,7 @@ class Signal(ABC):
 class Stage:
     """A filter, and the amplification of everything up to it."""
 
-    filter: Filter | FourierFilter
+    filter: Filter | FourierFilter | StepFilter
     amplification: Amplification
 
 
@@ -82,7 +82,7 @@ class Design:
     stages: tuple[Stage, ...] = ()
     certificate: Certificate | None = None
 
-    def ending_with(self, last: Filter | FourierFilter | Certificate) -> Design:
+    def ending_with(self, last: Filter | FourierFilter | StepFilter | Certificate) -> Design:
         """Add the last filter, with the amplification that its acceptance calls for."""
         certificate, chosen = (last, last.filter) if isinstance(last, Certificate) else (None, last)
         plain = replace(self, stages=(*self.stages, Stage(chosen, Amplification())), certificate=certificate)

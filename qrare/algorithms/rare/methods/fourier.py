@@ -18,10 +18,11 @@ from qrare.circuits.scores import local_sum
 from qrare.circuits.signal import summed_signal
 from qrare.models.path_sums import PathSums
 from qrare.qsp.amplification import Amplification
-from qrare.qsp.fourier import FourierFilter
+from qrare.qsp.fourier import NO_FILTER, FourierFilter
 from qrare.qsp.fourier_fit import Fit, fits
 from qrare.qsp.kaiser_search import LEAST_TVD
 
+_ROUND_OFF = 1e-15
 _REFLECTION_GATES = 6  # for each qubit that a reflection tests
 _LEAST_GAIN = 1.05  # one more Grover round makes the circuit far deeper, so it must save at least this factor
 _LOADING_GATES = 1.5  # for each of the filter's 2^calls frequencies, counted with both signs
@@ -105,6 +106,21 @@ def designs(method: str, problem: Problem, sums: PathSums) -> Iterator[Design]:
     """Yield the best design for ever more signal calls, whether or not it meets the tolerance."""
     designer = _Designer(method, problem, sums)
     return map(designer.design, designer.fits())
+
+
+def exact(method: str, problem: Problem) -> Design:
+    """Return the design that passes exactly the event, for a chain whose score is a whole number."""
+    sums = problem.event.local_terms(problem.target.base)
+    assert sums is not None
+    designer = _Designer(method, problem, sums)
+    tilt = designer.levels.best_tilt if problem.settings.tilt is None else problem.settings.tilt
+    alone = Fit.of(designer.levels, tilt, NO_FILTER)
+    if alone.tvd < _ROUND_OFF:  # the event is one level, such as a visit, and the tilt leaves nothing else
+        return designer.design(alone)
+    least, most = (round(end - designer.origin) for end in sums.span)
+    x = np.arange(least, most + 1)
+    chosen = FourierFilter.through(least, np.exp(-tilt * np.maximum(x, 0) / 2) * (x >= 0))
+    return designer.design(Fit.of(designer.levels, tilt, chosen))
 
 
 def cheapest(method: str, problem: Problem, sums: PathSums) -> Design | None:

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from qrare.algorithms.rare.methods.design import Design
+from qrare.algorithms.rare.problem.improbable import Improbable
 from qrare.algorithms.rare.problem.problem import Problem
 from qrare.errors import InputError
 
@@ -29,7 +30,9 @@ class Method(ABC):
 
     def obstacle(self, problem: Problem) -> str | None:
         """Say why the method does not apply, and what to use instead; or return ``None`` if it applies."""
-        return None
+        if isinstance(problem.event, Improbable):
+            return None
+        return f'method="{self.name}" finds improbable outcomes, and takes no event. Use method="auto".'
 
     def competes(self, problem: Problem) -> bool:
         """Say whether ``method="auto"`` should try it."""

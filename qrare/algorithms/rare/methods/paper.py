@@ -42,6 +42,8 @@ class PaperMethod(Method):
         return False
 
     def obstacle(self, problem: Problem) -> str | None:
+        if (reason := super().obstacle(problem)) is not None:
+            return reason
         if problem.settings.band is not None or problem.spectrum is None:
             return (
                 "The paper's filter is at half height on the threshold, so no band certifies it. Leave the band "

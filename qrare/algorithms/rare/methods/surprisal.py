@@ -14,6 +14,7 @@ from qrare.algorithms.rare.methods import fourier, hidden, polynomial
 from qrare.algorithms.rare.methods.assembly import two_qubit_gates
 from qrare.algorithms.rare.methods.design import TINY, Design
 from qrare.algorithms.rare.methods.method import Method
+from qrare.algorithms.rare.problem.chosen import Chosen
 from qrare.algorithms.rare.problem.problem import Problem
 from qrare.errors import LimitError
 from qrare.models.path_sums import PathSums
@@ -29,6 +30,8 @@ class SurprisalMethod(Method):
         source, base, settings = problem.event.source, problem.target.base, problem.settings
         if source.path_law is None:
             reason = "it needs the paths of an explicit Markov chain, whose surprisal is a sum of local terms"
+        elif isinstance(problem.event, Chosen) and problem.event.local_terms(base) is None:
+            reason = "it needs a score that is added up along explicit paths"
         elif base is not source and (base.chain is None or source.chain is None):
             reason = "it needs the source and draw_from both to be the paths of explicit Markov chains"
         elif problem.spectrum is None:
@@ -37,7 +40,12 @@ class SurprisalMethod(Method):
             reason = "it only approximates a hidden model, so no band can certify it"
         else:
             return None
-        return f'method="surprisal" does not apply here: {reason}. Use "amplitude" or "cascade".'
+        instead = (
+            '"exact", with no tilt or degree'
+            if isinstance(problem.event, Chosen)
+            else '"amplitude" or "cascade"'
+        )
+        return f'method="surprisal" does not apply here: {reason}. Use {instead}.'
 
     def _design(self, problem: Problem) -> Design:
         problem, sums = _on_a_chain(problem)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from qrare.algorithms.rare.methods.amplitude import AmplitudeMethod
 from qrare.algorithms.rare.methods.cascade import CascadeMethod
 from qrare.algorithms.rare.methods.direct import DirectMethod
+from qrare.algorithms.rare.methods.exact import ExactMethod
 from qrare.algorithms.rare.methods.method import Method
 from qrare.algorithms.rare.methods.paper import PaperMethod
 from qrare.algorithms.rare.methods.surprisal import SurprisalMethod
@@ -16,6 +17,7 @@ METHODS: dict[str, Method] = {
         AmplitudeMethod(),
         CascadeMethod(),
         SurprisalMethod(),
+        ExactMethod(),
         PaperMethod(),
         DirectMethod(),
     )
@@ -28,9 +30,11 @@ def competing(problem: Problem, one_filter: bool = False) -> list[Method]:
 
     A degree means something else to each method, so a fixed degree goes to the most general one.
     """
+    if METHODS[ExactMethod.name].competes(problem):  # no shot outside the event is worth a few gates
+        return [METHODS[ExactMethod.name]]
     found = [m for m in METHODS.values() if m.competes(problem) and (m.one_filter or not one_filter)]
-    if not found:  # only a tilt rules out the most general method
-        found = [method for method in METHODS.values() if method.tilts]
+    if not found:  # a tilt or a degree has ruled all out, and this one says why
+        found = [METHODS[SurprisalMethod.name]]
     return found if problem.settings.degree is None else found[:1]
 
 

@@ -13,6 +13,7 @@ from qrare.algorithms.rare.methods.direct import DirectCost, direct_gates
 from qrare.algorithms.rare.planning.piloted import Measured
 from qrare.algorithms.rare.planning.prediction import Prediction, predict
 from qrare.algorithms.rare.problem.classical_cost import PAPER_FAILURE, log_learning_draws
+from qrare.algorithms.rare.problem.improbable import Improbable
 from qrare.algorithms.rare.problem.testing_cost import (
     DEFAULT_BAND,
     DEFAULT_SAMPLES,
@@ -76,6 +77,11 @@ class PlannedCircuit(Executable):
         return found or ((0, 1),)
 
     @property
+    def tilt(self) -> float:
+        """In the units of the user's score."""
+        return self.design.problem.proposal.tilt / self.design.problem.event.unit
+
+    @property
     def degree(self) -> int:
         return max(degree for degree, _ in self.stages)
 
@@ -111,6 +117,8 @@ class PlannedCircuit(Executable):
         ``crossover_samples`` on, the sequential test takes fewer draws than this circuit takes queries.
         """
         target, mass = self.design.problem.target.reported, self.prediction.rare_mass
+        if not isinstance(target.event, Improbable):  # an event can be tested on each draw
+            return {"draws_per_sample": mass and 1 / mass}
         cut, band = target.event.cut, self.design.problem.settings.band or DEFAULT_BAND
         spectrum = self.pilot.findings.spectrum if self.pilot else target.spectrum
         spectrum = spectrum or assumed_spectrum(cut, min(target.floor, 0.99))
@@ -152,7 +160,7 @@ class PlannedCircuit(Executable):
             "degree": self.degree,
             "stages": [list(stage) for stage in self.stages],
             "amplify": self.design.amplification.kind,
-            "tilt": self.design.problem.proposal.tilt,
+            "tilt": self.tilt,
             **super().summary(),
             **{name: getattr(self.prediction, name) for name in figures},
             "alternatives": self.compared(),

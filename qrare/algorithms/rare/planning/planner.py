@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from threadpoolctl import threadpool_limits
@@ -20,6 +20,8 @@ from qrare.algorithms.rare.planning.piloted import PilotRequest, piloted
 from qrare.algorithms.rare.planning.planned import PlannedCircuit
 from qrare.algorithms.rare.planning.plans import Plan
 from qrare.algorithms.rare.planning.simulable import simulable
+from qrare.algorithms.rare.problem.chosen import chosen
+from qrare.algorithms.rare.problem.conditions import Condition
 from qrare.algorithms.rare.problem.improbable import checked_band, checked_threshold
 from qrare.algorithms.rare.problem.problem import Problem, Settings, Target, known_target
 from qrare.algorithms.rare.problem.sources import Source
@@ -53,8 +55,9 @@ def plan(
     pilot: Backend = None,
     confidence: float = 0.95,
     seed: Seed = None,
+    event: Condition | None = None,
 ) -> Plan:
-    """Build a circuit that yields only the rare outcomes of a source.
+    """Build a circuit that yields only the rare outcomes of a source, or only those in an event of your own.
 
     An outcome ``x`` is rare if its probability under the source is at most a threshold:
     ``0 < P(x) <= D``. The circuit post-selects, and its accepted shots are the rare outcomes in their
@@ -63,7 +66,7 @@ def plan(
 
     Args:
         source: Paths of a chain, a ``Distribution``, a ``QuantumCircuit`` or any program.
-        threshold: D itself. Give exactly one of ``threshold``, ``rarity`` and ``mass``.
+        threshold: D itself. Give exactly one of ``threshold``, ``rarity``, ``mass`` and ``event``.
         rarity: K in ``D = 2^(-K H L)``, where H is the entropy rate in bits and L the paths' length.
             For other sources, ``H L`` is their entropy.
         mass: Take the largest D whose rare outcomes have at most this probability together.
@@ -89,7 +92,8 @@ def plan(
         draw_from: Draw from this source instead, which must have the same outcomes. P still decides
             what is rare, and then ``P(x) = 0`` counts as rare.
         outcome: For a circuit, the qubits that hold its outcome, least significant first.
-        tilt: A chain is drawn with its probabilities multiplied by ``P(x) ** -tilt``, which makes the
+        tilt: A chain is drawn with its probabilities multiplied by ``P(x) ** -tilt``, or by
+            ``exp(tilt * score)`` for an event. That makes the
             rare paths common, and the filter then undoes that. ``None`` lets the planner choose,
             ``False`` forbids it, and a number fixes it. With ``degree``, ``None`` means no tilt.
         pilot: A backend on which to measure a black box first, as ``sample_rare`` does. The band, the floor
@@ -97,6 +101,10 @@ def plan(
             ``predict().tvd_bound`` includes the leak. It implies ``black_box``.
         confidence: The least chance that what the pilot measured is right.
         seed: Makes a simulated pilot repeatable.
+        event: Yield the source's outcomes given this event, such as ``Score({"storm": 1}) >= 24`` or
+            ``visits("default")``. The "rare mass" is then its probability. ``"auto"`` takes the method ``"exact"``,
+            which accepts nothing outside the event. Only a chain's score with over 4,096 values is filtered
+            to the tolerance instead. A black box needs ``min_mass``, and no band.
 
     Returns:
         A program that can be inspected, counted, compiled and run.
@@ -112,7 +120,7 @@ def plan(
         (0.03, ['three'])
     """
     method = _checks.choice("method", method, ("auto", *METHODS))
-    keyword, value = only_given({"threshold": threshold, "rarity": rarity, "mass": mass})
+    keyword, value = only_given({"threshold": threshold, "rarity": rarity, "mass": mass, "event": event})
     settings = Settings(
         tolerance=_checks.number("tolerance", tolerance, 0, 1),
         band=checked_band(band),
@@ -126,7 +134,10 @@ def plan(
             "A tilt is worked out from P, and a filter with a band uses no P. Give only one of them."
         )
     floor = None if min_mass is None else _checks.number("min_mass", min_mass, MIN_RARE_MASS, 1, "[]")
-    if _checks.flag("black_box", black_box) and pilot is None and (band is None or floor is None):
+    black_box = _checks.flag("black_box", black_box)
+    if keyword == "event" and (band is not None or pilot is not None):
+        raise InputError("Gates can test an event itself, so it takes no band and no pilot. Leave them out.")
+    if keyword != "event" and black_box and pilot is None and (band is None or floor is None):
         raise InputError(
             'black_box needs a pilot, such as pilot="aer", to measure the source. Without one it needs a band, such as '
             "0.5, and min_mass, a floor on the rare mass. If samples are all you need, sample_rare is far cheaper."
@@ -144,7 +155,13 @@ def plan(
     blind = black_box or (band is not None and floor is not None and not (origin.knowable and drawn.knowable))
     # The fits multiply many small matrices, for which several threads are far slower than one.
     with step("Planning"), threadpool_limits(1, "blas"):
-        problem = Problem.of((_blind_target if blind else _target_from_p)(asked, settings), settings)
+        if keyword == "event":
+            target = _event_target(asked, settings, black_box)
+        else:
+            target = (_blind_target if blind else _target_from_p)(asked, settings)
+        problem = Problem.of(
+            target, replace(settings, tilt=settings.tilt and settings.tilt * target.event.unit)
+        )
         device = None if backend is None else resolve(backend, origin.least_qubits).device
         methods = competing(problem, one_filter=device is not None) if method == "auto" else [METHODS[method]]
         if device is not None and problem.spectrum is not None:
@@ -211,7 +228,7 @@ class _Asked:
 def _blind_target(asked: _Asked, settings: Settings) -> Target:
     """Make the target without reading P."""
     assert asked.min_mass is not None
-    if asked.keyword != "threshold":
+    if asked.keyword not in ("threshold", "event"):
         raise InputError(
             f"{asked.keyword} is worked out from P, which is not known here. Give a threshold, or a pilot."
         )
@@ -222,6 +239,19 @@ def _blind_target(asked: _Asked, settings: Settings) -> Target:
     asked.source.state_herald_chance(asked.herald_probability)
     event = EVENTS[asked.keyword](asked.value, asked.source, asked.drawn, settings.tolerance)
     return Target(event, asked.drawn, None, asked.min_mass)
+
+
+def _event_target(asked: _Asked, settings: Settings, black_box: bool) -> Target:
+    """Make the target of a user's event: from P, if that may and can be read."""
+    event = chosen(asked.value, asked.source)
+    if not black_box and event.evaluable and asked.source.knowable and asked.drawn.knowable:
+        return _target_from_p(asked, settings)
+    if asked.min_mass is None:
+        raise InputError(
+            "The probability of this event is not known here, and amplifying it needs a floor. Give min_mass, "
+            "such as the lower end of probability(source, event).interval."
+        )
+    return _blind_target(asked, settings)
 
 
 def _target_from_p(asked: _Asked, settings: Settings) -> Target:

@@ -5,10 +5,12 @@ from __future__ import annotations
 from qrare._display import Table, View, figure, from_log, roughly
 from qrare.algorithms.rare.methods.amplitude import AmplitudeSignal
 from qrare.algorithms.rare.methods.design import Design
+from qrare.algorithms.rare.methods.exact import ExactMethod
 from qrare.algorithms.rare.planning.planned import PlannedCircuit
 from qrare.algorithms.rare.planning.prediction import Prediction, facts_of
+from qrare.algorithms.rare.problem.chosen import Chosen
 from qrare.backends.program import Program
-from qrare.qsp.fourier import FourierFilter
+from qrare.qsp.fourier import FourierFilter, StepFilter
 
 
 class Plan(Program):
@@ -16,6 +18,7 @@ class Plan(Program):
 
     Attributes:
         threshold: D. For long paths it may underflow to zero; ``log_threshold`` never does.
+            Both are ``None`` for an event.
         log_threshold: The natural logarithm of D.
         method: The method that was used.
         degree: The highest degree of a filter. A Fourier filter with ``m`` signal calls counts as ``2^m - 1``.
@@ -35,7 +38,7 @@ class Plan(Program):
         self.method, self.parts = planned.design.method, planned.parts
         self.degree, self.stages = planned.degree, planned.stages
         self.pilot = planned.pilot and planned.pilot.report
-        self.tilt = planned.design.problem.proposal.tilt
+        self.tilt = planned.tilt
 
     def predict(self) -> Prediction:
         """Work out from the filter what a run without noise would give. This is not a run.
@@ -48,9 +51,11 @@ class Plan(Program):
 
     def _view(self) -> View:
         planned = self._inner
-        design = planned.design
+        design, event = planned.design, planned.design.problem.event
         facts: list[tuple[str, object]] = [
-            ("threshold", from_log(self.log_threshold)),
+            ("event", event.text)
+            if isinstance(event, Chosen)
+            else ("threshold", from_log(self.log_threshold)),
             ("method", self.method + (" (chosen by auto)" if planned.alternatives else "")),
             *([("tilt", self.tilt)] if self.tilt else []),
             ("filter", _filter_text(design)),
@@ -89,7 +94,9 @@ class Plan(Program):
 
 def _classical_facts(planned: PlannedCircuit) -> list[tuple[str, object]]:
     costs = planned.classical_costs
-    each, crossover = costs["draws_per_sample"], costs["crossover_samples"]
+    each, crossover = costs["draws_per_sample"], costs.get("crossover_samples")
+    if "log_fair_draws" not in costs:
+        return [("classical", "unknown" if each is None else f"{each:.4g} plain draws per sample")]
     fair, tested, paper = (
         roughly(costs[key]) for key in ("log_fair_draws", "log_tested_queries", "log_draws_to_learn")
     )
@@ -108,8 +115,11 @@ def _filter_text(design: Design) -> str:
     if not design.stages:
         return "none is needed"
     last = design.stages[-1].filter
+    if isinstance(last, StepFilter):
+        return "a test of the event"
     if isinstance(last, FourierFilter):
-        return f"Fourier, {last.calls} signal calls, tuned to the known P"
+        made = "exact" if design.method == ExactMethod.name else "tuned to the known P"
+        return f"Fourier, {last.calls} signal calls, {made}"
     made = (
         "tuned to the known P"
         if design.bound is None

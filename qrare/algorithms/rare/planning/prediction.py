@@ -11,9 +11,12 @@ import numpy as np
 
 from qrare._checks import Floats
 from qrare._display import Printable, View
+from qrare._facade import inner_of
 from qrare.algorithms.rare.methods.design import Design
+from qrare.algorithms.rare.problem.chosen import Chosen
 from qrare.backends.results import labels
 from qrare.errors import InputError
+from qrare.models.path_law import HiddenLaw
 from qrare.models.spectrum import TIE
 
 _EXACT_COUNT = 2**53  # outcomes are counted in floats, which are exact up to here
@@ -43,16 +46,16 @@ class Prediction(Printable):
     tvd: float | None
     tvd_bound: float | None
     zeta: float | None
-    _design: Design = field(compare=False)
+    _inner: Design = field(compare=False)
     estimated: bool = False
 
     @cached_property
     def probabilities(self) -> dict[Any, float] | None:
         """The chance of each outcome among accepted shots. This lists every outcome, so it is built on demand."""
-        if self._design.problem.spectrum is None:
+        if self._inner.problem.spectrum is None:
             return None
-        codes, _, shares = outcome_table(self._design)
-        names = (labels.decode(self._design.problem.event.source.labels, code) for code in codes.tolist())
+        codes, _, shares = outcome_table(self._inner)
+        names = (labels.decode(self._inner.problem.event.source.labels, code) for code in codes.tolist())
         return {label: share for label, share in zip(names, shares.tolist()) if label is not None}
 
     def _view(self) -> View:
@@ -61,9 +64,11 @@ class Prediction(Printable):
 
 def facts_of(prediction: Prediction) -> list[tuple[str, object]]:
     """Return a prediction as named figures, for printing."""
-    facts: list[tuple[str, object]] = [("rare mass", prediction.rare_mass)]
+    is_event = isinstance(inner_of(prediction).problem.event, Chosen)
+    name = "probability of the event" if is_event else "rare mass"
+    facts: list[tuple[str, object]] = [(name, prediction.rare_mass)]
     if prediction.rare_outcomes is not None:
-        facts.append(("rare outcomes", prediction.rare_outcomes))
+        facts.append(("outcomes in it" if is_event else "rare outcomes", prediction.rare_outcomes))
     facts.append(("predicted acceptance", prediction.success))
     bound, zeta = prediction.tvd_bound, prediction.zeta
     if prediction.tvd is not None:
@@ -93,12 +98,17 @@ def predict(design: Design) -> Prediction:
     if spectrum is None or accepted is None:
         return Prediction(None, None, None, None, design.bound, None, design)
     rare, rare_mass = spectrum.rare(cut), target.mass
-    count = math.inf if spectrum.outcomes is None else float(spectrum.outcomes[rare].sum())
+    hidden = isinstance(target.event, Chosen) and isinstance(
+        target.base.path_law, HiddenLaw
+    )  # its states count too
+    count = math.inf if spectrum.outcomes is None or hidden else float(spectrum.outcomes[rare].sum())
     zeta = None
     if band is not None:
         zeta = float(spectrum.mass[spectrum.rare(cut - math.log1p(band) + TIE) & ~rare].sum()) / rare_mass
     outcomes = int(count) if count < _EXACT_COUNT else None
-    estimated = spectrum.estimated or problem.target.model_error > TIE
+    estimated = spectrum.estimated or (
+        problem.target.original is not None and problem.target.model_error > TIE
+    )
     tvd = design.tvd_of(accepted)
     return Prediction(design.success, rare_mass, outcomes, tvd, design.bound, zeta, design, estimated)
 

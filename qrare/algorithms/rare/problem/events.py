@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +31,20 @@ class Event(ABC):
 
     source: Source
     cut: float
-    score_name: ClassVar[str] = "score"
+
+    @property
+    @abstractmethod
+    def score_name(self) -> str:
+        """What the score is called in results."""
+
+    @property
+    def unit(self) -> float:
+        """How much of the user's score one unit of ours is."""
+        return 1.0
+
+    def shown(self, scores: Floats) -> Floats:
+        """Convert scores to the user's own scale, which ascends with ours."""
+        return scores
 
     @abstractmethod
     def scores(self, codes: np.ndarray) -> Floats:
@@ -70,5 +83,6 @@ class Event(ABC):
         wanted = frozenset(code for code, yes in zip(listed, is_rare(scores, self.cut).tolist()) if yes)
         mass = spectrum.rare_mass(self.cut)
         shares = spectrum.mass * spectrum.rare(self.cut) / max(mass, 1e-300)
-        law = ScoreLaw.of_levels(self.score_name, spectrum.score, shares, self.cut - TIE) if mass else None
-        return Reference(known, wanted, mass, dict(zip(listed, scores.tolist())), law)
+        edge = float(self.shown(np.array(self.cut - TIE)))
+        law = ScoreLaw.of_levels(self.score_name, self.shown(spectrum.score), shares, edge) if mass else None
+        return Reference(known, wanted, mass, dict(zip(listed, self.shown(scores).tolist())), law)

@@ -33,7 +33,10 @@ class Improbable(Event):
     source: Source
     cut: float
     stated: float | None = None
-    score_name = "surprisal"
+
+    @property
+    def score_name(self) -> str:
+        return "surprisal"
 
     @property
     def threshold(self) -> float:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from qrare.algorithms.rare.problem import improbable
+from qrare.algorithms.rare.problem.chosen import chosen
 from qrare.algorithms.rare.problem.events import Event
 from qrare.algorithms.rare.problem.sources import Source
 from qrare.errors import InputError
@@ -17,6 +18,7 @@ EVENTS: dict[str, MakeEvent] = {
     "threshold": improbable.at_threshold,
     "rarity": improbable.at_rarity,
     "mass": improbable.at_mass,
+    "event": chosen,
 }
 
 

@@ -1,0 +1,238 @@
+"""The events that a user chooses: a score that reaches a limit, a visit, and an oracle's mark."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qrare._checks import Floats, shown
+from qrare.algorithms.rare.problem.conditions import Comparison, Mark, Score, Visit
+from qrare.algorithms.rare.problem.events import Event
+from qrare.algorithms.rare.problem.score_terms import score_terms, visit_terms
+from qrare.algorithms.rare.problem.sources import Source
+from qrare.backends.simulators import statevector
+from qrare.circuits.counter import as_local_sum, count_into, counter_bits
+from qrare.circuits.gate import Part
+from qrare.circuits.registers import add_qubits
+from qrare.errors import MIN_RARE_MASS, InputError, LimitError
+from qrare.models import scored_paths
+from qrare.models.path_sums import PathSums
+from qrare.models.scoring import Scoring, Term
+from qrare.models.spectrum import TIE, Spectrum
+from qrare.models.sum_spectrum import spectra
+
+_MOST_ORACLE_QUBITS = 22  # an oracle up to this wide is simulated, to learn what it marks
+_ORACLE_ERROR = 1e-6
+
+
+class Chosen(Event):
+    """An event that does not depend on P, so that gates can test it exactly.
+
+    Attributes:
+        text: How the user stated it.
+    """
+
+    text: str
+
+    @property
+    def evaluable(self) -> bool:
+        """Whether ``scores`` can be worked out classically."""
+        return True
+
+    @abstractmethod
+    def verdict(self, circuit: QuantumCircuit, outcome: Sequence[int]) -> list[int]:
+        """Append gates on new qubits, and return those of them that count.
+
+        The last is zero exactly inside the event. There, any others hold by how much the score passes the cut.
+        """
+
+    def spectra(self, drawn: Source) -> Iterable[Spectrum]:
+        if (sums := self.local_terms(drawn)) is not None:
+            return spectra(sums)
+        codes, mass = drawn.table
+        return [Spectrum.merged(self.scores(codes), mass, np.ones(len(codes)))]
+
+    def describe(self) -> dict[str, Any]:
+        return {"threshold": None, "log_threshold": None, "event": self.text}
+
+    def check_possible(self, spectrum: Spectrum, drawn: Source) -> None:
+        mass = spectrum.rare_mass(self.cut)
+        if mass < MIN_RARE_MASS or spectrum.rare(self.cut).all():
+            drawn.refuse_if_stuck()
+        sums = self.local_terms(drawn)
+        if mass == 0 and (spectrum.score[-1] if sums is None else sums.span[1]) < self.cut - TIE:
+            raise InputError(
+                f"The event ({self.text}) is impossible for this source, so nothing can be sampled."
+            )
+        if mass < MIN_RARE_MASS:
+            raise LimitError(f"The probability of this event is under the limit of {MIN_RARE_MASS:g}.")
+        if spectrum.rare(self.cut).all():
+            raise InputError(
+                f"The event ({self.text}) is certain for this source. Sample the source directly."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Reaching(Chosen):
+    """The outcomes whose count (see ``Scoring``) is at least the cut.
+
+    Attributes:
+        negated: Whether the scoring is minus the user's score, because the event is a lower tail.
+    """
+
+    source: Source
+    scoring: Scoring
+    cut: float
+    text: str
+    negated: bool = False
+
+    @property
+    def unit(self) -> float:
+        return self.scoring.unit
+
+    @property
+    def score_name(self) -> str:
+        return "minus the score" if self.negated else "score"
+
+    def shown(self, scores: Floats) -> Floats:
+        return self.scoring.value(scores)
+
+    def scores(self, codes: np.ndarray) -> Floats:
+        return self.scoring.counts(codes)
+
+    def local_terms(self, drawn: Source) -> PathSums | None:
+        if drawn is self.source:
+            return self._own_sums
+        same_coding = drawn.path_law is not None and drawn.labels == self.source.labels
+        return self._sums(drawn) if same_coding else None
+
+    @cached_property
+    def _own_sums(self) -> PathSums | None:
+        return None if self.source.path_law is None else self._sums(self.source)
+
+    def _sums(self, drawn: Source) -> PathSums:
+        assert drawn.path_law is not None
+        return scored_paths.step_sums(drawn.path_law, [term.values for term in self.scoring.terms])
+
+    def rounded(self, units: int, rounding: Callable[[Floats], Floats]) -> Reaching:
+        """Return the same event for a score that is rounded as ``Scoring.rounded`` does it."""
+        cut = float(math.ceil((self.cut - TIE) * units))
+        return replace(self, scoring=self.scoring.rounded(units, rounding), cut=cut)
+
+    def verdict(self, circuit: QuantumCircuit, outcome: Sequence[int]) -> list[int]:
+        assert self.scoring.whole
+        excess = as_local_sum(self.scoring, len(outcome)).times(1.0, plus=-self.cut)
+        return count_into(circuit, excess, outcome, counter_bits(-self.cut, self.scoring.most - self.cut))
+
+
+class Visiting(Reaching):
+    """The paths with at least one step that the scoring counts. Their score is 1, however many there are."""
+
+    @property
+    def score_name(self) -> str:
+        return "visited"
+
+    def scores(self, codes: np.ndarray) -> Floats:
+        return np.minimum(super().scores(codes), 1.0)
+
+    def _sums(self, drawn: Source) -> PathSums:
+        law, inside = drawn.path_law, [term.values for term in self.scoring.terms]
+        assert law is not None
+        if scored_paths.absorbs(law, inside):  # then the last step tells
+            zeros = {len(each): np.zeros(len(each)) for each in inside}
+            return scored_paths.step_sums(law, [*(zeros[len(each)] for each in inside[:-1]), inside[-1]])
+        return scored_paths.visit_sums(law, inside)
+
+    def verdict(self, circuit: QuantumCircuit, outcome: Sequence[int]) -> list[int]:
+        return super().verdict(circuit, outcome)[-1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Marked(Chosen):
+    """The outcomes for which an oracle flips its last qubit. Their score is 1, and that of the others 0."""
+
+    source: Source
+    oracle: QuantumCircuit
+    text: str
+    cut: float = 1.0
+
+    @property
+    def score_name(self) -> str:
+        return "marked"
+
+    @property
+    def evaluable(self) -> bool:
+        return self.oracle.num_qubits <= _MOST_ORACLE_QUBITS and self.source.listable
+
+    def check(self) -> None:
+        """Refuse a faulty oracle, if it is small enough to simulate."""
+        if self.evaluable:
+            self.scores(np.zeros(0))
+
+    @cached_property
+    def _marks(self) -> Floats:
+        """Simulate the oracle on all outcomes at once. Their weights differ, so that a changed outcome shows."""
+        bits, width = self.source.bits, self.oracle.num_qubits
+        circuit, weights = QuantumCircuit(width), np.ones(1)
+        for bit, chance in enumerate(np.linspace(0.4, 0.49, bits).tolist()):
+            circuit.ry(2 * math.asin(math.sqrt(chance)), bit)
+            weights = np.kron([1 - chance, chance], weights)
+        circuit.compose(self.oracle, inplace=True)
+        shares = statevector.exact_probabilities(circuit, [*range(bits), width - 1]).reshape(2, -1) / weights
+        if np.abs(shares.sum(axis=0) - 1).max() > _ORACLE_ERROR:
+            raise InputError(f"This oracle changes its first {bits} qubits, which must keep the outcome.")
+        if shares.min(axis=0).max() > _ORACLE_ERROR:
+            raise InputError(
+                "This oracle leaves its last qubit in superposition; it must flip it or leave it."
+            )
+        return np.rint(shares[1])
+
+    def scores(self, codes: np.ndarray) -> Floats:
+        return self._marks[codes.astype(np.int64)]
+
+    def local_terms(self, drawn: Source) -> None:
+        return None
+
+    def verdict(self, circuit: QuantumCircuit, outcome: Sequence[int]) -> list[int]:
+        added = add_qubits(circuit, "oracle", self.oracle.num_qubits - len(outcome))
+        circuit.append(Part("oracle", self.oracle), [*outcome, *added])
+        circuit.x(added[-1])
+        return added[-1:]
+
+
+def scoring_of(score: Score, source: Source, negated: bool = False) -> Scoring:
+    """Read a score, or minus the score, against a source."""
+    terms = score_terms(score, source)
+    if negated:
+        opposite = {id(term.values): -term.values for term in terms}
+        terms = [Term(term.fields, opposite[id(term.values)]) for term in terms]
+    return Scoring.of(terms)
+
+
+def chosen(condition: Any, source: Source, *_: Any) -> Chosen:
+    """Make the event from what ``Score``, ``visits`` or ``marked`` gave."""
+    if isinstance(condition, Comparison):
+        negated = condition.relation.startswith("<")
+        scoring = scoring_of(condition.score, source, negated)
+        cut = scoring.cut(-condition.limit if negated else condition.limit, "=" not in condition.relation)
+        return Reaching(source, scoring, cut, repr(condition), negated)
+    if isinstance(condition, Visit):
+        return Visiting(source, Scoring(visit_terms(condition.states, source)), 1.0, repr(condition))
+    if not isinstance(condition, Mark):
+        raise InputError(
+            f"An event is a score compared with a number, such as Score({{'storm': 1}}) >= 3, or what visits or "
+            f"marked gives; not {shown(condition)}."
+        )
+    if condition.oracle.num_qubits <= source.bits:
+        raise InputError(
+            f"The outcome has {source.bits} qubits, so the oracle needs at least {source.bits + 1}, but it has "
+            f"{condition.oracle.num_qubits}."
+        )
+    return Marked(source, condition.oracle, repr(condition))

@@ -1,0 +1,61 @@
+"""Count a whole-number score into a register, and compare it with a limit.
+
+Counter qubit ``j`` is turned about X by ``pi / 2^j`` times the count, less the part that its lower bits
+already hold. That leaves it at bit ``j`` of the count. It is an adder in the Fourier basis with the inverse
+transform folded in, so it needs no carry qubit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qrare.circuits import parity
+from qrare.circuits.gate import Part
+from qrare.circuits.registers import add_qubits, empty_like
+from qrare.circuits.summed import Local, LocalSum, SummedRotation
+from qrare.models.scoring import Scoring
+
+
+def as_local_sum(scoring: Scoring, width: int) -> LocalSum:
+    """Return the count as a function of an outcome of this many bits."""
+    locals_: list[Local] = [((), np.zeros(1))]
+    known: dict[int, np.ndarray] = {}
+    for fields, values in scoring.terms:
+        if not values.any():
+            continue
+        if id(values) not in known:
+            padding = [(0, (1 << bits) - size) for (_, bits), size in zip(fields, values.shape)]
+            used = np.pad(np.ones(values.shape, bool), padding)
+            known[id(values)] = parity.walsh_terms(np.pad(values, padding).ravel(), used.ravel())
+        qubits = tuple(qubit for low, bits in reversed(fields) for qubit in range(low, low + bits))
+        locals_.append((qubits, known[id(values)]))
+    return LocalSum(width, locals_)
+
+
+def binary_number(qubits: Sequence[int], factor: float) -> list[Local]:
+    """Return the local terms of a factor times the integer on these qubits, least significant first."""
+    return [((qubit,), factor * 2.0**bit * np.array([0.5, -0.5])) for bit, qubit in enumerate(qubits)]
+
+
+def counter_bits(least: float, most: float) -> int:
+    """Return the width of a counter for the integers in this range, in two's complement."""
+    return 1 + int(max(most, -least - 1, 0)).bit_length()
+
+
+def count_into(circuit: QuantumCircuit, count: LocalSum, data: Sequence[int], bits: int) -> list[int]:
+    """Add a register that holds a whole-number function of the data qubits in two's complement, and return it.
+
+    So its last qubit is zero exactly where the count is not negative. Each basis state may gain a phase.
+    """
+    counter = add_qubits(circuit, "counter", bits)
+    body = empty_like(circuit)
+    for bit, qubit in enumerate(counter):
+        lower = binary_number(range(count.width, count.width + bit), -1.0)
+        rest = LocalSum(count.width + bit, [*count.locals, *lower])
+        body.append(SummedRotation(rest.times(math.pi / 2**bit)), [qubit, *data, *counter[:bit]])
+    circuit.append(Part(Part.SIGNAL, body, calls=bits), circuit.qubits)
+    return counter
