@@ -28,12 +28,14 @@ if TYPE_CHECKING:
     from qrare.io.loading import load
     from qrare.io.specs import load_spec
     from qrare.models.chain import MarkovChain
+    from qrare.models.continuous import ContinuousChain
     from qrare.models.distribution import Distribution
     from qrare.models.hidden import HiddenMarkovModel
     from qrare.models.standard import dyson_ising, perturbed_coin, power_law
     from qrare.sweeps.running import sweep
 
 _HOMES = {
+    "ContinuousChain": "models.continuous",
     "Distribution": "models.distribution",
     "HiddenMarkovModel": "models.hidden",
     "Job": "backends.ibm.jobs",
@@ -65,6 +67,7 @@ _HOMES = {
 _PACKAGES = ("algorithms", "circuits", "errors", "models", "plots", "qsp")
 
 __all__ = [
+    "ContinuousChain",
     "Distribution",
     "HiddenMarkovModel",
     "Job",

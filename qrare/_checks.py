@@ -22,6 +22,7 @@ Floats = NDArray[Any]
 Seed = int | np.random.Generator | None
 
 _LEAST_SIMILARITY = 0.6  # of a word that is suggested; this is difflib's own default
+_NEGATIVE_ROUNDING = 1e-14  # as a share of the largest entry
 _LARGEST_FLOAT = 10**308  # a larger integer may overflow when it is converted
 
 
@@ -112,13 +113,21 @@ def array(name: str, values: Any, ndim: int, *, nonnegative: bool = False) -> Fl
     if result.ndim != ndim or result.size == 0:
         raise InputError(f"{name} must be {shape}, and not empty; its shape is {result.shape}.")
     bad = ~np.isfinite(result)
-    if nonnegative:
-        bad |= result < 0
+    if nonnegative and not bad.any():
+        result = without_negative_rounding(result)
+        bad = result < 0
     if bad.any():
         where = [int(i) for i in np.argwhere(bad)[0]]
         need = "finite and not negative" if nonnegative else "finite"
         raise InputError(f"{name}{where} is {result[tuple(where)]:g}; every entry must be {need}.")
     return result
+
+
+def without_negative_rounding(values: Floats) -> Floats:
+    """Replace by zero the tiny negative numbers that arithmetic such as ``1 - 0.1 - 0.34 - 0.56`` leaves."""
+    if not values.size or values.min() >= 0:
+        return values
+    return np.where((values < 0) & (values >= -_NEGATIVE_ROUNDING * values.max()), 0.0, values)
 
 
 def qubit_list(name: str, values: Any, width: int) -> tuple[int, ...]:

@@ -37,9 +37,12 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "column": (str, "the column to read, by name or by number from 1"),
     "order": (whole, "order of the chain fitted to a series (default 1)"),
     "bins": (number, "edges that turn a numeric series into states 0, 1, ..."),
-    "kind": (str, "settles an ambiguous file: rows, columns, series or distribution"),
+    "kind": (str, "settles an ambiguous file: rows, columns, rates, series or distribution"),
     "group": (str, "the column that tells several sequences apart"),
     "pseudocount": (number, "added to the count of every transition"),
+    "step": (number, "for a model of rates: the time between two states of a path"),
+    "absorbing": (str, "with --step: states, or labels of states, that are never left"),
+    "jumps": (bool, "for a model of rates: take one step for each change of state"),
     "length": (whole, "steps in a path"),
     "start": (str, "the state before the path; several, oldest first, above order 1 (default: stationary)"),
     "outcome": (whole, "a circuit's outcome qubits, least significant first (default: all)"),
@@ -98,7 +101,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "json": (bool, "print one JSON object"),
 }
 # Sets of flags, as names with spaces between.
-_READING_FLAGS = "column order bins kind group pseudocount length start"
+_READING_FLAGS = "column order bins kind group pseudocount step absorbing jumps length start"
 _PLAN_FLAGS = (
     "outcome threshold rarity mass tolerance band min_mass black_box herald_probability degree method "
     "tilt amplify success draw_from pilot confidence"
@@ -106,7 +109,7 @@ _PLAN_FLAGS = (
 _QUESTION_FLAGS = "threshold band confidence backend seed json"
 _JOB_FLAGS = "mode dynamical_decoupling twirling account key"
 _TEST_FLAGS = "budget max_calls outcome herald_probability black_box no_run"
-_ALWAYS_LISTS = ("bins", "start", "outcome")
+_ALWAYS_LISTS = ("bins", "start", "outcome", "absorbing")
 _DEFAULT_ROWS = 30
 
 

@@ -12,6 +12,7 @@ from qrare.io.dates import DateColumn
 from qrare.io.series import SeriesFit
 from qrare.io.tables import CellTable
 from qrare.models.chain import MarkovChain
+from qrare.models.continuous import ContinuousChain
 from qrare.models.distribution import Distribution
 
 _REPEATING_SHARE = 0.6  # values count as repeating if the distinct ones are at most this share of all
@@ -19,9 +20,9 @@ _REPEATING_SHARE = 0.6  # values count as repeating if the distinct ones are at 
 
 def interpret(
     table: CellTable, column: str | None, group: str | None, kind: str | None, fit: SeriesFit
-) -> tuple[MarkovChain | Distribution, str]:
+) -> tuple[MarkovChain | ContinuousChain | Distribution, str]:
     """Build the model that a table holds, for the options of ``load``. Return it, and a description for the user."""
-    if kind in ("rows", "columns") or (kind is None and column is None):
+    if kind in ("rows", "columns", "rates") or (kind is None and column is None):
         if (matrix := matrices.find(table)) is not None:
             return matrix.chain(table.name, kind, fit.pseudocount)
         if kind is not None:

@@ -6,6 +6,7 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -16,20 +17,21 @@ from qrare._display import plain
 from qrare._progress import step
 from qrare.errors import MAX_ORDER, MAX_STATES, InputError
 from qrare.io import cells as cell
-from qrare.io import containers, delimited, letters
+from qrare.io import checkers, containers, delimited, letters
 from qrare.io.delimited import Row
 from qrare.io.kinds import interpret
 from qrare.io.series import SeriesFit
 from qrare.io.tables import CellTable
 from qrare.models.chain import MarkovChain
+from qrare.models.continuous import ContinuousChain
 from qrare.models.distribution import Distribution
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-    Loaded: TypeAlias = MarkovChain | Distribution | QuantumCircuit
+    Loaded: TypeAlias = MarkovChain | ContinuousChain | Distribution | QuantumCircuit
 
-KINDS = ("rows", "columns", "series", "distribution")
+KINDS = ("rows", "columns", "series", "distribution", "rates")
 _MOST_PSEUDOCOUNT = 1e100  # so that no row's sum overflows
 log = logging.getLogger("qrare.load")
 
@@ -120,7 +122,7 @@ def load(
     name = plain(_files.as_path(path).name)
     notes: list[str] = []
     with step(f"Reading {name}"):
-        model, what = _read(_files.read_bytes(path), name, options, notes)
+        model, what = _read(_files.as_path(path), name, options, notes)
     order_unused = fit.order not in (1, getattr(model, "order", 1))
     pseudocount_unused = fit.pseudocount and not isinstance(model, MarkovChain)
     if order_unused or pseudocount_unused:
@@ -142,11 +144,12 @@ def _checked_bins(bins: Sequence[float]) -> _checks.Floats:
     return edges
 
 
-def _read(data: bytes, name: str, options: _ReadingOptions, notes: list[str]) -> tuple[Loaded, str]:
+def _read(path: Path, name: str, options: _ReadingOptions, notes: list[str]) -> tuple[Loaded, str]:
     """Recognise a file's format by its content, and read it.
 
     Returns the model and a description for the user. Further remarks are added to ``notes``.
     """
+    data = _files.read_bytes(path)
     if data.startswith(_OLD_EXCEL):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as xlsx or CSV.")
     if data.startswith(_GZIP):
@@ -167,6 +170,9 @@ def _read(data: bytes, name: str, options: _ReadingOptions, notes: list[str]) ->
     del data  # a large file is not held twice
     if not re.search(r"(?m)^(?!\s*\"?sep=).*\S", text):
         raise InputError(f"{name} holds no data.")
+    checkers.refuse_unreadable(text, name)
+    if checkers.is_model(text, name):
+        return checkers.read(text, path, options.kind, notes)
     if suffix == "json" or re.match(r'\s*(\{\s*"|\[\s*[\[{"\d])', text[:999]):
         return _read_table(containers.json_rows(text, name), ",", name, options, notes)
     if letters.is_fasta(text):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qrare._checks import Floats, listed, shown
+from qrare._checks import Floats, listed, shown, without_negative_rounding
 from qrare.errors import MAX_ORDER, MAX_STATES, InputError
 from qrare.io import cells as cell
 from qrare.io.delimited import Row
@@ -17,6 +17,7 @@ from qrare.io.tables import CellTable
 from qrare.io.totals import LARGEST_ENTRY, common_total, transition_matrix
 from qrare.io.weights import names_weights
 from qrare.models.chain import MarkovChain
+from qrare.models.continuous import ContinuousChain
 from qrare.models.counting import check_size, context_label
 from qrare.models.labels import Label
 
@@ -40,8 +41,10 @@ class FoundMatrix:
     side: str | None = None
     countable: bool = True
 
-    def chain(self, name: str, kind: str | None, pseudocount: float) -> tuple[MarkovChain, str]:
+    def chain(self, name: str, kind: str | None, pseudocount: float) -> tuple[MarkovChain | ContinuousChain, str]:
         """Return the chain, and a description for the user."""
+        if kind == "rates" or self.values.min() < 0:
+            return ContinuousChain(self.values, self.states), f"rates between {len(self.states):,} states"
         order = _order(*self.values.shape) or 1
         if kind == "columns" and order > 1:
             raise InputError(f"{name} has more rows than columns, so it can only be read by rows.")
@@ -66,7 +69,9 @@ def _numbers(table: CellTable, rows: Sequence[Row], columns: Sequence[int]) -> t
         return f"Line {rows[index // len(columns)][0]} of {table.name}"
 
     values = cell.numbers(texts, cell.decimal_mark(texts, table.delimiter, table.name), where, blank=0.0)
-    if (values < 0).any():
+    values = without_negative_rounding(values)
+    negative = np.flatnonzero(values < 0)
+    if len(negative) and (len(negative) > len(rows) or abs(values.sum()) > 0.02 * np.abs(values).sum()):
         raise InputError(f"{where(int(values.argmin()))} has a negative entry, {values.min():g}. Correct it.")
     if blanks := sum(not text.strip() for text in texts):
         table.notes.append(f"{cell.counted(blanks, 'empty cell')} read as 0")

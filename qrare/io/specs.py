@@ -17,6 +17,7 @@ from qrare.io.loading import checked_pseudocount, load
 from qrare.io.totals import transition_matrix
 from qrare.models import standard
 from qrare.models.chain import MarkovChain
+from qrare.models.continuous import ContinuousChain
 from qrare.models.distribution import Distribution
 from qrare.models.hidden import HiddenMarkovModel
 from qrare.models.paths import Paths
@@ -26,6 +27,7 @@ VERSION = 1
 # The keys of a spec, by what takes them.
 THRESHOLDS = ("threshold", "rarity", "mass")
 READING = ("column", "order", "bins", "kind", "group", "pseudocount")
+STEPPING = ("step", "absorbing", "jumps")
 PATH = ("length", "start")
 PLANNING = (
     *THRESHOLDS,
@@ -33,7 +35,7 @@ PLANNING = (
     *("amplify", "success", "draw_from", "outcome", "tilt", "pilot", "confidence"),
 )
 RUNNING = ("shots", "seed")
-KEYS = ("source", *READING, *PATH, *PLANNING, *RUNNING, "description", "recorded")
+KEYS = ("source", *READING, *STEPPING, *PATH, *PLANNING, *RUNNING, "description", "recorded")
 
 Spec = dict[str, Any]
 """Values under some of ``KEYS``."""
@@ -132,16 +134,41 @@ def plan_arguments(spec: Spec) -> Spec:
 
 
 def with_models(spec: Spec) -> Spec:
-    """Return the spec with its files read, and its tables made into models."""
+    """Return the spec with its files read, its tables made into models, and rates made into steps."""
     if "source" not in spec:
         raise InputError('The spec has no source. Add source = "file.csv", or a [source] table.')
     reading = {key: spec[key] for key in READING if key in spec}
-    result = {key: value for key, value in spec.items() if key not in READING}
-    result["source"] = _model(spec["source"], reading, "source")
+    result = {key: value for key, value in spec.items() if key not in (*READING, *STEPPING)}
+    stepping = {key: spec[key] for key in STEPPING if key in spec}
+    result["source"] = _in_steps(_model(spec["source"], reading, "source"), stepping)
     if spec.get("draw_from") is not None:
         from_file = isinstance(spec["draw_from"], str | os.PathLike)
-        result["draw_from"] = _model(spec["draw_from"], reading if from_file else {}, "draw_from")
+        other = _model(spec["draw_from"], reading if from_file else {}, "draw_from")
+        result["draw_from"] = _in_steps(other, stepping if isinstance(other, ContinuousChain) else {})
     return result
+
+
+def _in_steps(model: Any, stepping: Spec) -> Any:
+    """Turn a chain in continuous time into one in whole steps, by the spec's keys among ``STEPPING``."""
+    by_jumps = _checks.flag("jumps", stepping.get("jumps", False))
+    timing = [key for key in ("step", "absorbing") if key in stepping]
+    if not isinstance(model, ContinuousChain):
+        if by_jumps or timing:
+            raise InputError(
+                f"{[*timing, 'jumps'][0]} is for a model of rates, and this source is not one. Leave it out "
+                "or, if the file does hold rates, add --kind rates."
+            )
+        return model
+    if by_jumps:
+        if timing:
+            raise InputError(f"jumps and {timing[0]} cannot be given together. Leave one out.")
+        return model.jumps()
+    if "step" not in stepping:
+        raise InputError(
+            "The source holds rates in continuous time. Give the time between two states of a path, as "
+            "--step 0.5, or take one step for each change of state with --jumps."
+        )
+    return model.sampled(stepping["step"], stepping.get("absorbing", ()))
 
 
 def _as_source(model: Any, path_keys: Spec) -> Any:
@@ -183,6 +210,7 @@ _NAMED_MODELS: dict[str, Callable[..., Any]] = {
 _BUILDERS: dict[str, Callable[..., Any] | str] = {
     "matrix": MarkovChain,
     "counts": _chain_from_counts,
+    "rates": ContinuousChain,
     "transitions": HiddenMarkovModel,
     "family": "load_distribution",
     "components": "load_mixture",

@@ -1,13 +1,15 @@
-"""Check that the rows of a matrix sum to one, allowing for the rounding of its entries."""
+"""Check that a table is a chain's matrix: that its labels match, and that its rows have the right sum."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from qrare._checks import Floats
+from qrare._checks import Floats, listed
 from qrare.errors import InputError
+from qrare.models.labels import Label
 
 _FLOAT_SLACK = 1e-6  # a sum in single precision may be off by this much
 _FLOAT_ERROR = 2e-7  # and one entry by this share of itself
@@ -64,3 +66,32 @@ def normalise_rows(matrix: Floats, row_name: Callable[[int], str]) -> Floats:
             "Correct that row; if the entries are counts, divide each row by its sum."
         )
     return matrix / matrix.sum(axis=1, keepdims=True)
+
+
+def is_balanced(diagonal: Floats, leaving: Floats) -> np.ndarray:
+    """Say for each state of a generator whether its diagonal entry cancels its other rates, up to rounding."""
+    return np.abs(diagonal + leaving) <= _MOST_SLACK * leaving
+
+
+def square_frame(frame: Any) -> tuple[Any, list[Label]]:
+    """Return a data frame's values as a square, and its states. Rows are matched to columns by label.
+
+    A state that has only a row or only a column, as in a cross-tabulation, gets zeros for the other. Rows
+    that are merely numbered are taken in the order in which they stand.
+    """
+    rows, columns = ([str(label) for label in labels] for labels in (frame.index, frame.columns))
+    is_numbered = rows == [str(i) for i in range(len(rows))]
+    if is_numbered and not set(rows) & set(columns):
+        return frame.to_numpy(), list(frame.columns)
+    if len(set(rows)) < len(rows) or len(set(columns)) < len(columns) or not set(rows) & set(columns):
+        raise InputError(
+            f"The rows of this data frame ({listed(rows)}) and its columns ({listed(columns)}) must name "
+            "the same states, once each. Give both the same labels, or pass its values alone."
+        )
+    states = dict(zip(columns, frame.columns))
+    states |= {text: label for text, label in zip(rows, frame.index) if text not in states}
+    position = {text: index for index, text in enumerate(states)}
+    values = frame.to_numpy()
+    square = np.zeros((len(states), len(states)), values.dtype)
+    square[[position[text] for text in rows], : len(columns)] = values
+    return square, list(states.values())
