@@ -105,7 +105,9 @@ class _Export:
     def count(self, text: str, where: str) -> int:
         """Read a number of states or transitions, or the number of one state."""
         if not (text.isascii() and text.isdigit()):
-            raise InputError(f"{where} has {shown(text)} where a whole number belongs. Export the model again.")
+            raise InputError(
+                f"{where} has {shown(text)} where a whole number belongs. Export the model again."
+            )
         if len(text) > _LONGEST_INDEX or int(text) > MAX_TABLE:
             raise LimitError(f"{where} goes above the limit of {MAX_TABLE:,} states or transitions.")
         return int(text)
@@ -139,7 +141,9 @@ class _Export:
         initial = self.labels.get("init", [])
         start = initial[0] if len(initial) == 1 else None
         if initial:
-            self.notes.append(f"starts in state {start}" if len(initial) == 1 else "has several initial states")
+            self.notes.append(
+                f"starts in state {start}" if len(initial) == 1 else "has several initial states"
+            )
         for what, names in (("labels", self.labels), ("rewards", self.rewards)):
             if names:
                 self.notes.append(f"{what} {listed(names)}")
@@ -162,7 +166,9 @@ class _Export:
     def _are_rates(self, sums: np.ndarray, kind: str | None) -> bool:
         """Decide between rates and probabilities: by the user's word, the file's word, or the rows' sums."""
         if kind not in (None, "rows", "rates"):
-            raise InputError(f"{self.name} lists the transitions of a model, so kind {kind!r} does not apply.")
+            raise InputError(
+                f"{self.name} lists the transitions of a model, so kind {kind!r} does not apply."
+            )
         if self.holds_rates is not None:
             if kind is not None and (kind == "rates") != self.holds_rates:
                 stated = "rates" if self.holds_rates else "probabilities"
@@ -220,7 +226,9 @@ def _read_transitions(text: str, model: _Export) -> None:
     elif len(header) == 2:
         model.size, promised = (model.count(word, where) for word in header)
     elif len(header) == 3 and all(word.isdigit() and word != "0" for word in header):
-        raise InputError(f"{model.name} counts states, choices and transitions, as an MDP does. {_ONLY_CHAINS}")
+        raise InputError(
+            f"{model.name} counts states, choices and transitions, as an MDP does. {_ONLY_CHAINS}"
+        )
     else:
         raise _misshapen(where, first, "states transitions")
     for where, line in lines:
@@ -325,7 +333,9 @@ def _read_drn(text: str, model: _Export) -> None:
         else:
             raise _misshapen(where, line, "to : value")
     if model.size not in (None, states) or (states and model.origins[-1:] != array("q", [states - 1])):
-        raise InputError(f"{model.name} is cut short after {counted(states, 'state')}. Export the model again.")
+        raise InputError(
+            f"{model.name} is cut short after {counted(states, 'state')}. Export the model again."
+        )
 
 
 def _read_drn_headers(lines: Iterator[tuple[str, str]], model: _Export) -> list[str]:

@@ -41,7 +41,9 @@ class FoundMatrix:
     side: str | None = None
     countable: bool = True
 
-    def chain(self, name: str, kind: str | None, pseudocount: float) -> tuple[MarkovChain | ContinuousChain, str]:
+    def chain(
+        self, name: str, kind: str | None, pseudocount: float
+    ) -> tuple[MarkovChain | ContinuousChain, str]:
         """Return the chain, and a description for the user."""
         if kind == "rates" or self.values.min() < 0:
             return ContinuousChain(self.values, self.states), f"rates between {len(self.states):,} states"

@@ -41,6 +41,7 @@ def results():
     yield from (cost.fault_tolerant, report.checks[0], qrare.Program(oracle, outcome=[0]))
     yield from (plan.observe("ZZ"), plan.run().score_law[0])
     yield from (qrare.sample_rare(paths, threshold=0.05, samples=1, run=run) for run in (True, False))
+    yield qrare.ContinuousChain([[0, 1], [1, 0]])
     yield qrare.is_rare(paths, (1, 0), threshold=0.05)
     yield qrare.plan(paths, threshold=0.05, tolerance=0.5, pilot="aer").pilot
     yield qrare.decide(paths, threshold=0.05, at_least=0.5)
