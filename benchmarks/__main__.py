@@ -15,6 +15,7 @@ NAMES = (
     "gates",
     "black_boxes",
     "chains",
+    "events",
     "scaling",
     "noise",
     "compiling",

@@ -1,0 +1,63 @@
+"""``qrare probability``, ``quantile`` and ``expectation``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import qrare
+from qrare._display import Table, View, view_of
+from qrare.algorithms.rare.problem.conditions import Comparison
+from qrare.cli import terminal
+from qrare.cli.shared import Options, fields_of, spec_of
+from qrare.errors import InputError
+from qrare.io import questions, results
+
+_COLUMNS = ("event", "value", "low", "high", "exact", "queries", "two_qubit_gates")
+
+
+def _ask(question: str, options: Options) -> list[tuple[Any, Any]]:
+    """Ask the question for each of the spec's events, and return each event with its result."""
+    spec = spec_of(options) | {"question": question}
+    if isinstance(spec.get("length"), list):
+        raise InputError("The spec has a list under length. Use `qrare sweep`, or pick one with --length.")
+    listed = spec.get("event")
+    if isinstance(listed, list) and question != "probability":
+        raise InputError("The spec has a list under event. Use `qrare sweep`, or pick one with --event.")
+    cases = [spec | {"event": event} for event in listed] if isinstance(listed, list) else [spec]
+    if not cases:
+        raise InputError("The list under event is empty.")
+    if "plot" in options and "no_run" in options:
+        raise InputError("With --no-run there is nothing to draw. Leave out --plot.")
+    return questions.ask_each(cases, run="no_run" not in options)
+
+
+def probability(options: Options) -> None:
+    """Measure one event or several, and draw them as a tail if asked."""
+    found = _ask("probability", options)
+    rows = [
+        (repr(event), each.value, *each.interval, each.exact, each.queries, each.two_qubit_gates)
+        for event, each in found
+        if "no_run" not in options
+    ]
+    if "out" in options:
+        results.write_csv(options["out"], _COLUMNS, rows)
+    data = [{"event": repr(event), **fields_of(each)} for event, each in found]
+    views = [view_of(each) for _, each in found]
+    if len(rows) > 1:
+        title = f"Probabilities, with their {100 * found[0][1].confidence:g}% intervals"
+        views = [View(title, [], [Table([column.replace("_", " ") for column in _COLUMNS], rows)])]
+    terminal.show(options, data[0] | {"events": data}, *views)
+    if "plot" in options:
+        if not all(isinstance(event, Comparison) for event, _ in found):
+            raise InputError("--plot draws the tail of a score, so it needs --event.")
+        qrare.plots.canvas.save(qrare.plots.tail({event.limit: each for event, each in found}), options["plot"])
+
+
+def quantile(options: Options) -> None:
+    [(_, found)] = _ask("quantile", options)
+    terminal.show(options, fields_of(found), view_of(found))
+
+
+def expectation(options: Options) -> None:
+    [(_, found)] = _ask("expectation", options)
+    terminal.show(options, fields_of(found), view_of(found))

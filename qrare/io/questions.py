@@ -1,0 +1,41 @@
+"""Ask the question that a spec states: a probability, a quantile or an expectation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qrare import _checks
+from qrare.algorithms.rare.questions.risk.expectations import expectation
+from qrare.algorithms.rare.questions.risk.probabilities import probability
+from qrare.algorithms.rare.questions.risk.quantiles import quantile
+from qrare.errors import InputError
+from qrare.io import events, specs
+
+QUESTIONS = ("probability", "quantile", "expectation")
+_PASSED_ON = ("relative", "confidence", "budget", "black_box", "outcome", "herald_probability", "backend", "seed")
+
+
+def ask_each(cases: Sequence[specs.Spec], run: bool = True) -> list[tuple[Any, Any]]:
+    """Ask specs that share one source, which is read once. Return the event and the result of each."""
+    if "draw_from" in cases[0]:
+        raise InputError("The spec has draw_from, which this question cannot take.")
+    source = specs.plan_arguments({key: value for key, value in cases[0].items() if key not in specs.EVENT})["source"]
+    return [_ask(source, case, run) for case in cases]
+
+
+def _ask(source: Any, spec: specs.Spec, run: bool) -> tuple[Any, Any]:
+    question = _checks.choice("question", spec["question"], QUESTIONS)
+    options = {key: spec[key] for key in _PASSED_ON if key in spec} | {"run": run}
+    if "estimator" in spec:
+        options["method"] = spec["estimator"]
+    if question == "quantile":
+        if "level" not in spec:
+            raise InputError("A quantile needs a level, such as --level 0.99.")
+        return None, quantile(source, events.score_of(spec), level=spec["level"], **options)
+    event, options["min_mass"] = events.event_of(spec), spec.get("min_mass")
+    if question == "expectation":
+        return event, expectation(source, events.score_of(spec), given=event, **options)
+    if event is None:
+        raise InputError("A probability needs an event: --score with --event '>=24', or --visits, or --marked.")
+    return event, probability(source, event, **options)
