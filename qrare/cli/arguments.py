@@ -49,6 +49,17 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "threshold": (number, "outcomes of at most this probability are rare"),
     "rarity": (number, "K in threshold = 2^(-K H L)"),
     "mass": (number, "take the largest threshold whose rare set has at most this mass"),
+    "score": (
+        str,
+        "a number for each state or move, such as storm=1 'calm->storm=5'; a list of numbers; or a reward",
+    ),
+    "event": (str, "compare the score with a limit, in quotes, such as '>=24'"),
+    "visits": (str, "the event that a path enters one of these states or labels"),
+    "marked": (str, "the event that this oracle circuit flips its last qubit"),
+    "level": (number, "the probability that the score is at most the quantile, such as 0.999"),
+    "relative": (number, "the error allowed, as a share of the answer"),
+    "estimator": (str, "auto, amplitude or draws"),
+    "question": (str, "measure a probability, a quantile or an expectation for each case, and plan none"),
     "tolerance": (number, "TVD allowed from the exact rare distribution"),
     "band": (number, "outcomes up to (1 + BAND) times the threshold may count as rare"),
     "min_mass": (number, "a floor on the rare mass, where P is not known"),
@@ -104,12 +115,21 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
 _READING_FLAGS = "column order bins kind group pseudocount step absorbing jumps length start"
 _PLAN_FLAGS = (
     "outcome threshold rarity mass tolerance band min_mass black_box herald_probability degree method "
-    "tilt amplify success draw_from pilot confidence"
+    "tilt amplify success draw_from pilot confidence score event visits marked"
 )
 _QUESTION_FLAGS = "threshold band confidence backend seed json"
+_RISK_FLAGS = (
+    "score relative confidence estimator budget black_box outcome herald_probability backend seed no_run json"
+)
 _JOB_FLAGS = "mode dynamical_decoupling twirling account key"
 _TEST_FLAGS = "budget max_calls outcome herald_probability black_box no_run"
-_ALWAYS_LISTS = ("bins", "start", "outcome", "absorbing")
+_WHOLE_WORDS = (
+    "start",
+    "score",
+    "visits",
+    "event",
+)  # a state's name may hold a comma, so these are never split
+_ALWAYS_LISTS = ("score", "visits", "bins", "start", "outcome", "absorbing")
 _DEFAULT_ROWS = 30
 
 
@@ -190,8 +210,8 @@ _COMMANDS = {
         handler="sweeping:sweep",
         purpose="plan and count many cases",
         positionals="sources",
-        flags=f"{_PLAN_FLAGS} backend shots seed scheduler rows out plot json",
-        list_flags="length threshold rarity mass method backend",
+        flags=f"{_PLAN_FLAGS} question level relative estimator budget backend shots seed scheduler rows out plot json",
+        list_flags="length threshold rarity mass event level method backend",
     ),
     "sample-rare": _Command(
         handler="questions:sample_rare",
@@ -205,6 +225,25 @@ _COMMANDS = {
         positionals="source label",
         flags=f"{_QUESTION_FLAGS} {_TEST_FLAGS}",
     ),
+    "probability": _Command(
+        handler="risk:probability",
+        purpose="measure the probability of an event, such as a loss above a limit",
+        positionals="source",
+        flags=f"event visits marked {_RISK_FLAGS} min_mass rows out plot",
+        list_flags="event",
+    ),
+    "quantile": _Command(
+        handler="risk:quantile",
+        purpose="measure a quantile of a score: the value at risk",
+        positionals="source",
+        flags=f"level {_RISK_FLAGS}",
+    ),
+    "expectation": _Command(
+        handler="risk:expectation",
+        purpose="measure the mean of a score, also given an event: the expected shortfall",
+        positionals="source",
+        flags=f"event visits marked {_RISK_FLAGS} min_mass",
+    ),
     "decide": _Command(
         handler="questions:decide",
         purpose="is the rare mass at least one bound, or at most another?",
@@ -215,7 +254,7 @@ _COMMANDS = {
         handler="questions:estimate_mass",
         purpose="estimate the rare mass, with an interval",
         positionals="source",
-        flags=f"precision {_QUESTION_FLAGS} outcome herald_probability draw_from",
+        flags=f"precision relative {_QUESTION_FLAGS} outcome herald_probability draw_from",
     ),
     "compare-tails": _Command(
         handler="questions:compare_tails",
@@ -291,8 +330,7 @@ def _add_arguments(subparser: argparse.ArgumentParser, command: _Command) -> Non
             if convert is bool:
                 group.add_argument(flag, help=meaning, action="store_true")
             elif is_list_here or name in _ALWAYS_LISTS:
-                # A state's label may hold a comma, so --start is never split at one.
-                convert = convert if name == "start" else _comma_separated(convert)
+                convert = convert if name in _WHOLE_WORDS else _comma_separated(convert)
                 group.add_argument(flag, help=meaning, type=convert, nargs="+", action="extend")
             else:
                 group.add_argument(flag, help=meaning, type=convert)
@@ -302,8 +340,8 @@ def parse(argv: Sequence[str]) -> dict[str, Any]:
     """Return the arguments that were given, by name, and under ``"run"`` the command's handler."""
     options = vars(parser().parse_args(argv or ["--help"]))
     for name, value in options.items():
-        if name == "start":
-            options[name] = value[0] if len(value) == 1 else value
+        if name in _WHOLE_WORDS:
+            options[name] = value[0] if isinstance(value, list) and len(value) == 1 else value
         elif isinstance(value, list) and name != "sources":  # each word gave a list of its own
             options[name] = [item for word in value for item in word]
     if options.setdefault("rows", _DEFAULT_ROWS) < 0:

@@ -10,7 +10,7 @@ from typing import Any
 import qrare
 from qrare._display import view_of
 from qrare.cli import terminal
-from qrare.cli.shared import Options, report_samples, single_case, spec_of
+from qrare.cli.shared import Options, fields_of, report_samples, single_case, spec_of
 from qrare.errors import InputError
 
 
@@ -31,6 +31,8 @@ def _call(function: Callable[..., Any], options: Options, *sources: str) -> Any:
     for name in ("draw_from", "outcome"):
         if name not in keywords and any(name in case for case in cases):
             raise InputError(f"The spec has {name}, which this command cannot take.")
+    if "event" in cases[0]:
+        raise InputError("The spec has an event, which this command cannot take. Use probability or sample.")
     return function(*(case["source"] for case in cases), *options.get("further", ()), **keywords)
 
 
@@ -40,12 +42,8 @@ def _answer(function: Callable[..., Any], options: Options, *sources: str) -> No
     _show(options, result)
 
 
-def _fields(result: Any) -> dict[str, Any]:
-    return {name: value for name, value in vars(result).items() if not name.startswith("_")}
-
-
 def _show(options: Options, result: Any) -> None:
-    terminal.show(options, _fields(result), view_of(result))
+    terminal.show(options, fields_of(result), view_of(result))
 
 
 def sample_rare(options: Options) -> None:
@@ -55,7 +53,7 @@ def sample_rare(options: Options) -> None:
         return
     plain = {field.name for field in dataclasses.fields(qrare.Samples)}
     report_samples(
-        options, {name: value for name, value in _fields(result).items() if name not in plain}, result
+        options, {name: value for name, value in fields_of(result).items() if name not in plain}, result
     )
 
 

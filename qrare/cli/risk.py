@@ -21,7 +21,7 @@ def _ask(question: str, options: Options) -> list[tuple[Any, Any]]:
     if isinstance(spec.get("length"), list):
         raise InputError("The spec has a list under length. Use `qrare sweep`, or pick one with --length.")
     listed = spec.get("event")
-    if isinstance(listed, list) and question != "probability":
+    if isinstance(listed, list) and len(listed) > 1 and question != "probability":
         raise InputError("The spec has a list under event. Use `qrare sweep`, or pick one with --event.")
     cases = [spec | {"event": event} for event in listed] if isinstance(listed, list) else [spec]
     if not cases:
@@ -50,7 +50,9 @@ def probability(options: Options) -> None:
     if "plot" in options:
         if not all(isinstance(event, Comparison) for event, _ in found):
             raise InputError("--plot draws the tail of a score, so it needs --event.")
-        qrare.plots.canvas.save(qrare.plots.tail({event.limit: each for event, each in found}), options["plot"])
+        qrare.plots.canvas.save(
+            qrare.plots.tail({event.limit: each for event, each in found}), options["plot"]
+        )
 
 
 def quantile(options: Options) -> None:

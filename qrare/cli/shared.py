@@ -54,7 +54,9 @@ def _check_outputs(options: Options, source: str) -> None:
 
 def single_case(spec: specs.Spec) -> specs.Spec:
     """Build a spec's source and return the arguments of ``plan``. A spec with lists, for a sweep, is refused."""
-    if lists := [key for key in ("length", *specs.THRESHOLDS, "method") if isinstance(spec.get(key), list)]:
+    if lists := [
+        key for key in ("length", *specs.THRESHOLDS, "event", "method") if isinstance(spec.get(key), list)
+    ]:
         raise InputError(
             f"The spec has a list under {lists[0]}. Use `qrare sweep`, or pick one with --{lists[0]}."
         )
@@ -65,6 +67,11 @@ def make_plan(arguments: specs.Spec, options: Options, *, for_noise_of: Backend)
     """Plan from what ``single_case`` gave, for a backend's noise or for none. ``--plan-for`` overrides that."""
     keywords: specs.Spec = arguments | {"backend": options.get("plan_for", for_noise_of)}
     return plan(**keywords)
+
+
+def fields_of(result: Any) -> dict[str, Any]:
+    """Return a result's public fields, for JSON."""
+    return {name: value for name, value in vars(result).items() if not name.startswith("_")}
 
 
 def report_samples(options: Options, summary: dict[str, Any], samples: Samples, *views: View) -> None:

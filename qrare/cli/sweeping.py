@@ -22,6 +22,7 @@ _PRINTED_COLUMNS = (
     "success",
     "tvd",
 )
+_ANSWER_COLUMNS = ("source", "length", "asked", "value", "low", "high", "exact", "two_qubit_gates")
 
 
 def sweep(options: Options) -> None:
@@ -33,8 +34,9 @@ def sweep(options: Options) -> None:
     for number, row in enumerate(rows, 1):
         if row["error"]:
             terminal.say(f"qrare: warning: case {number} failed: {row['error']}")
-    cells = [["-" if row[column] is None else row[column] for column in _PRINTED_COLUMNS] for row in rows]
-    table = Table([column.replace("_", " ") for column in _PRINTED_COLUMNS], cells)
+    columns = _ANSWER_COLUMNS if all("question" in spec for spec in specs) else _PRINTED_COLUMNS
+    cells = [["-" if row[column] is None else row[column] for column in columns] for row in rows]
+    table = Table([column.replace("_", " ") for column in columns], cells)
     terminal.show(options, {"rows": rows}, View("Sweep", [("cases", len(rows))], [table]))
     if "plot" in options:
         from qrare.plots import canvas, costs

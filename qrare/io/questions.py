@@ -13,20 +13,31 @@ from qrare.errors import InputError
 from qrare.io import events, specs
 
 QUESTIONS = ("probability", "quantile", "expectation")
-_PASSED_ON = ("relative", "confidence", "budget", "black_box", "outcome", "herald_probability", "backend", "seed")
+_PASSED_ON = (
+    "relative",
+    "confidence",
+    "budget",
+    "black_box",
+    "outcome",
+    "herald_probability",
+    "backend",
+    "seed",
+)
 
 
 def ask_each(cases: Sequence[specs.Spec], run: bool = True) -> list[tuple[Any, Any]]:
     """Ask specs that share one source, which is read once. Return the event and the result of each."""
     if "draw_from" in cases[0]:
         raise InputError("The spec has draw_from, which this question cannot take.")
-    source = specs.plan_arguments({key: value for key, value in cases[0].items() if key not in specs.EVENT})["source"]
+    source = specs.plan_arguments({key: value for key, value in cases[0].items() if key not in specs.EVENT})[
+        "source"
+    ]
     return [_ask(source, case, run) for case in cases]
 
 
 def _ask(source: Any, spec: specs.Spec, run: bool) -> tuple[Any, Any]:
     question = _checks.choice("question", spec["question"], QUESTIONS)
-    options = {key: spec[key] for key in _PASSED_ON if key in spec} | {"run": run}
+    options: dict[str, Any] = {key: spec[key] for key in _PASSED_ON if key in spec} | {"run": run}
     if "estimator" in spec:
         options["method"] = spec["estimator"]
     if question == "quantile":
@@ -37,5 +48,7 @@ def _ask(source: Any, spec: specs.Spec, run: bool) -> tuple[Any, Any]:
     if question == "expectation":
         return event, expectation(source, events.score_of(spec), given=event, **options)
     if event is None:
-        raise InputError("A probability needs an event: --score with --event '>=24', or --visits, or --marked.")
+        raise InputError(
+            "A probability needs an event: --score with --event '>=24', or --visits, or --marked."
+        )
     return event, probability(source, event, **options)

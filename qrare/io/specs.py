@@ -12,7 +12,7 @@ from typing import Any
 from qrare import _checks, _files
 from qrare._checks import listed, shown
 from qrare.errors import InputError
-from qrare.io import cells
+from qrare.io import cells, events
 from qrare.io.loading import checked_pseudocount, load
 from qrare.io.totals import transition_matrix
 from qrare.models import standard
@@ -34,8 +34,21 @@ PLANNING = (
     *("tolerance", "band", "min_mass", "black_box", "herald_probability", "backend", "degree", "method"),
     *("amplify", "success", "draw_from", "outcome", "tilt", "pilot", "confidence"),
 )
+EVENT = ("score", "event", "visits", "marked")
+QUESTION = ("question", "level", "relative", "budget", "estimator")
 RUNNING = ("shots", "seed")
-KEYS = ("source", *READING, *STEPPING, *PATH, *PLANNING, *RUNNING, "description", "recorded")
+KEYS = (
+    "source",
+    *READING,
+    *STEPPING,
+    *PATH,
+    *PLANNING,
+    *EVENT,
+    *QUESTION,
+    *RUNNING,
+    "description",
+    "recorded",
+)
 
 Spec = dict[str, Any]
 """Values under some of ``KEYS``."""
@@ -75,11 +88,11 @@ def read(path: _files.PathLike) -> Spec:
     spec = _files.read_toml(path, "spec", KEYS, VERSION)
     folder = _files.as_path(path).absolute().parent
     for key, value in spec.items():
-        if key in ("source", "draw_from"):
+        if key in ("source", "draw_from", "marked"):
             spec[key] = _located(value, folder)
         elif key in ("backend", "pilot"):
             spec[key] = _map_text(lambda name: _located(name, folder) if is_spec(name) else name, value)
-        elif key in ("method", "amplify", "kind"):
+        elif key in ("method", "amplify", "question", "estimator", "kind"):
             spec[key] = _map_text(cells.key, value)
     return spec
 
@@ -106,15 +119,16 @@ def _map_text(change: Callable[[str], Any], value: Any) -> Any:
 def as_spec(given: _files.PathLike | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Spec:
     """Return the spec for a TOML file, a dictionary, or a data file that is to be the source.
 
-    ``overrides`` replace its keys. One of ``THRESHOLDS`` among them replaces all three.
+    ``overrides`` replace its keys. One way to say which outcomes are wanted replaces all the others.
     """
     if isinstance(given, Mapping):
         spec = _files.known_keys(given, KEYS, "the spec")
     else:
         spec = read(given) if is_spec(given) else {"source": os.fspath(_files.as_path(given))}
     overrides = dict(overrides or {})
-    if any(key in overrides for key in THRESHOLDS):
-        spec = {key: value for key, value in spec.items() if key not in THRESHOLDS}
+    wanted = (*THRESHOLDS, "event", "visits", "marked")
+    if any(key in overrides for key in wanted):
+        spec = {key: value for key, value in spec.items() if key not in wanted}
     return spec | overrides
 
 
@@ -122,6 +136,10 @@ def plan_arguments(spec: Spec) -> Spec:
     """Build a spec's sources, and return the keyword arguments of ``plan``."""
     spec = with_models(spec)
     arguments = {key: spec[key] for key in ("source", *PLANNING) if key in spec}
+    if isinstance(spec.get("event"), list):
+        arguments["event"] = [events.event_of(spec | {"event": each}) for each in spec["event"]]
+    elif (event := events.event_of(spec)) is not None:
+        arguments["event"] = event
     if "pilot" in spec and "seed" in spec:
         arguments["seed"] = spec["seed"]
     path_keys = {key: spec[key] for key in PATH if key in spec}

@@ -16,25 +16,28 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
+from scipy import sparse
 
 from qrare import _checks
 from qrare._display import label_text
 from qrare._facade import inner_of
 from qrare.algorithms.rare.planning.planner import plan
+from qrare.algorithms.rare.problem.conditions import Condition, Score, identity
 from qrare.algorithms.running import as_program
 from qrare.backends.costs.resources import as_json
 from qrare.backends.program import Program
 from qrare.backends.resolve import ALL_TO_ALL, resolve
 from qrare.circuits import ProjectedUnitary, SamplerCircuit
 from qrare.errors import MAX_SWEEP_CASES, InputError, LimitError, QrareError
-from qrare.io import specs
+from qrare.io import questions, specs
 from qrare.models.chain import MarkovChain
 from qrare.models.distribution import Distribution
 from qrare.models.hidden import HiddenMarkovModel
 from qrare.models.paths import Paths
 from qrare.sweeps.rows import COLUMNS, VERSION, Row
 
-_EXPANDED = ("length", *specs.THRESHOLDS, "method", "backend")
+_EXPANDED = ("length", *specs.THRESHOLDS, "event", "level", "method", "backend")
+_ASKED = (*specs.THRESHOLDS, "question", "event", "visits", "marked", "level")
 _UNHASHED = ("description", "recorded")
 _MODEL_ATTRIBUTES = ("matrix", "transitions", "probabilities", "states", "symbols", "labels")
 
@@ -64,7 +67,7 @@ class Case:
         """Return the case's row. Figures that are not columns are dropped, and other columns are ``None``."""
         spec = self.spec
         length = spec.get("length", getattr(spec.get("source"), "length", None))
-        asked = " ".join(f"{key}={spec[key]}" for key in specs.THRESHOLDS if key in spec)
+        asked = " ".join(f"{key}={spec[key]}" for key in _ASKED if key in spec)
         backend = spec.get("backend") or ALL_TO_ALL
         backend_name = backend.name if isinstance(backend, BackendV2) else Path(str(backend)).name
         known = {
@@ -125,7 +128,15 @@ def _fingerprint(value: Any) -> Any:
     if isinstance(value, Paths):
         return [_fingerprint(value.process), value.length, _fingerprint(value.start)]
     if isinstance(value, MarkovChain | HiddenMarkovModel | Distribution):
-        return [_fingerprint(getattr(value, name)) for name in _MODEL_ATTRIBUTES if hasattr(value, name)]
+        parts = [getattr(value, name) for name in _MODEL_ATTRIBUTES if hasattr(value, name)]
+        if isinstance(value, MarkovChain):  # its annotations count only if it has any, so that old keys stand
+            notes = [value.labels, value.rewards, value.start]
+            parts = [value.matrix, value.states, *(notes if notes != [{}, {}, None] else ())]
+        return [_fingerprint(part) for part in parts]
+    if isinstance(value, Score | Condition):
+        return identity(value)
+    if sparse.issparse(value):
+        return [_fingerprint(part) for part in (value.data, value.indices, value.indptr)]
     if isinstance(value, np.ndarray):
         return _sha256(repr(value.shape).encode() + value.tobytes())
     if isinstance(value, QuantumCircuit):
@@ -166,6 +177,9 @@ def evaluate(case: Case) -> Row:
 
 def _figures(case: Case) -> Iterator[Row]:
     """Yield a case's figures step by step, so that those before a failure are kept."""
+    if "question" in case.spec:
+        yield _answer(case)
+        return
     arguments = specs.plan_arguments(case.spec)
     backend = arguments.pop(
         "backend", None
@@ -186,6 +200,19 @@ def _figures(case: Case) -> Iterator[Row]:
     yield {"seed": seed}
     samples = planned.run(executor, shots=case.spec["shots"], seed=seed)
     yield {"shots": samples.shots, "accepted": samples.accepted, "rare_share": samples.rare_share}
+
+
+def _answer(case: Case) -> Row:
+    """Measure a case's probability, quantile or expectation."""
+    if resolve(case.spec.get("backend")).remote:
+        raise InputError(
+            "A sweep only simulates. Ask the question by its own command to run it on an IBM device."
+        )
+    seed = _seed_of(case)
+    [(_, found)] = questions.ask_each([case.spec | {"seed": seed}])
+    ends = dict(zip(("low", "high"), found.interval))
+    spent = {name: getattr(found, name) for name in ("value", "exact", "queries", "two_qubit_gates", "shots")}
+    return {"chosen": found.method, "seed": seed, **ends, **spent}
 
 
 def _seed_of(case: Case) -> int:

@@ -27,6 +27,7 @@ COLUMNS: dict[str, type] = {
     "error": str,
     "retry": bool,
     **dict.fromkeys(("log_tested_queries", "log_fair_draws", "log_draws_to_learn"), float),
+    **dict.fromkeys(("value", "low", "high", "exact"), float),
 }
 """Each column, in order, with the type of its values."""
 

@@ -123,4 +123,6 @@ class Tilt:
         change = 0.1 * strength
         variance = (bound(strength + change) + bound(strength - change) - 2 * bound(strength)) / change**2
         usual = 1 / (2 + strength * math.sqrt(math.tau * max(variance, 0.0)))
-        return cls(strength, law, math.exp(log_norm - strength * cut), usual)
+        return cls(
+            strength, law, math.exp(log_norm - strength * cut), 1 - _TOP_MARGIN if aim < cut else usual
+        )
