@@ -66,9 +66,13 @@ def spawn():
     started = []
 
     def _spawn(*arguments):
-        code = "import guard, sys; guard.install(); from qrare.cli import main; sys.exit(main())"
+        # A background job ignores SIGINT, and its children would inherit that.
+        code = "import guard, signal, sys; guard.install(); signal.signal(signal.SIGINT, signal.default_int_handler); "
+        code += "from qrare.cli import main; sys.exit(main())"
         command = [sys.executable, "-c", code, *map(str, arguments)]
-        environment = os.environ | {"PYTHONPATH": os.path.dirname(__file__)}
+        environment = os.environ | {
+            "PYTHONPATH": os.pathsep.join([here := os.path.dirname(__file__), os.path.dirname(here)])
+        }
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         started.append(subprocess.Popen(command, env=environment, text=True, **pipes))
         return started[-1]

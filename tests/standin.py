@@ -24,7 +24,8 @@ QUEUES = {"ibm_fez": 7, "ibm_kingston": 2}
 class StandIn(ThreadingHTTPServer):
     """``faults`` holds (method, path pattern, action); each is used once, in order.
 
-    An action is an HTTP status, "drop", "hang" or a function. In a tuple ("store", action) it
+    An action is an HTTP status, "drop", "hang", "late" or a function. "late" carries the request out only
+    once ``release`` is set. In a tuple ("store", action) it
     comes after the request has been carried out.
     """
 
@@ -186,8 +187,12 @@ class Handler(BaseHTTPRequestHandler):
         action = action[1] if isinstance(action, tuple) else action
         if callable(action):
             action()
-        if action == "hang":
+        if action in ("hang", "late"):
+            jobs = server.jobs
             server.release.wait(60)
+            if action == "late" and server.jobs is jobs:
+                with server.lock:
+                    action, (status, reply) = None, server.answer(self.command, url.path, {}, body)
         if isinstance(action, int):
             status, reply = (
                 action,
@@ -195,7 +200,7 @@ class Handler(BaseHTTPRequestHandler):
             )
         elif action is not None:
             return
-        data = json.dumps(reply).encode()
+        data = b"" if status == 204 else json.dumps(reply).encode()
         self.send_response(status)
         self.send_header("Content-Type", "application/json")
         self.send_header("Content-Length", str(len(data)))

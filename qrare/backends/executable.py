@@ -42,7 +42,7 @@ class Executable:
     """A unitary circuit with its outcome and herald qubits. This is what executors run.
 
     ``Program`` is its public facade. An algorithm that knows more about its circuit subclasses this,
-    and overrides ``reference``, ``summary``, ``with_degree`` or ``as_sampler``.
+    and overrides ``reference``, ``summary``, ``with_degree``, ``identity`` or ``as_sampler``.
 
     Attributes:
         circuit: The gates, with no measurement. It must not be changed.
@@ -153,6 +153,10 @@ class Executable:
     def samples(self, raw: RawCounts, backend: str | None) -> Samples:
         """Post-select and label the counts of a run."""
         return to_samples(raw, self.labels, self.calls, backend, self.reference(raw.accepted))
+
+    def identity(self) -> str:
+        """Hash what the user asked for. A plan's identity stays the same when a calibration changes its gates."""
+        return self.digest()
 
     def digest(self) -> str:
         """Hash what the program does. The hash is of the all-to-all circuit, which no calibration changes."""

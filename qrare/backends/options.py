@@ -18,7 +18,7 @@ class Options:
         dynamical_decoupling: Whether idle qubits get a decoupling sequence, or the name of one.
         twirling: Whether gates and measurements are twirled. This rounds the shots up.
         account: The name of a saved IBM account.
-        key: Submissions with the same key and the same request give one job.
+        key: Submissions with the same key and the same request give one job, whatever device and circuit it resolves to.
         max_qpu_seconds: The limit on the estimated QPU time of all shots.
         min_fidelity: A circuit whose estimated fidelity is lower is refused, unless it is forced.
         max_shots: The most shots in one job. More are split over several.
@@ -29,6 +29,7 @@ class Options:
         max_payload_bytes: The largest request.
         network_timeout: The seconds that one request may take.
         poll_interval: The seconds between two looks at a job.
+        late_arrival: The seconds for which an unanswered request may still become a job.
     """
 
     mode: str = "job"
@@ -43,9 +44,10 @@ class Options:
     max_rz_gates: int = 3 * 10**7
     max_sx_gates: int = 2 * 10**7
     max_control_instructions: int = 26_800_000
-    max_payload_bytes: int = 50 * 10**6
+    max_payload_bytes: int = 300 * 10**6
     network_timeout: float = 120.0
     poll_interval: float = 5.0
+    late_arrival: float = 900.0
 
     def __post_init__(self) -> None:
         _checks.choice("mode", self.mode, ("job", "batch"))
@@ -58,6 +60,7 @@ class Options:
                 _checks.text(name, getattr(self, name))
         for name in ("max_qpu_seconds", "network_timeout", "poll_interval"):
             _checks.number(name, getattr(self, name), 0)
+        _checks.number("late_arrival", self.late_arrival, 0, ends="[)")
         for field in fields(self):
             if field.type == "int":
                 object.__setattr__(self, field.name, _checks.integer(field.name, getattr(self, field.name)))

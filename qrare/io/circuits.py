@@ -18,6 +18,7 @@ FORMATS = {".qpy": "qpy", ".qasm": "qasm3", ".qasm3": "qasm3"}
 _REGISTER_SIZE = re.compile(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[\s*(\d+)\s*\]")
 _PHYSICAL_QUBIT = re.compile(r"\$(\d+)")
 _MOST_DIGITS = 12  # of a register's size that are read; that many are already far above the limit
+_QPY_VERSION = 17  # the newest that Qiskit 2.3, the oldest that we allow, can open
 
 
 def from_qpy(data: bytes, name: str) -> tuple[QuantumCircuit, str]:
@@ -64,7 +65,7 @@ def write(circuit: QuantumCircuit, path: _files.PathLike, form: str) -> None:
     """Write a circuit as ``"qpy"`` or ``"qasm3"``."""
     with _files.replacing(path) as temporary, temporary.open("wb") as stream:
         if form == "qpy":
-            qpy.dump(circuit, stream)
+            qpy.dump(circuit, stream, version=_QPY_VERSION)
         else:
             stream.write(to_qasm(circuit).encode())
 

@@ -89,6 +89,12 @@ class Basis:
         if entangler not in self._templates:
             circuit = QuantumCircuit(2)
             circuit.cx(0, 1)
+            if entangler == "rzz":  # Qiskit would turn by -pi/2, and IBM allows only 0 to pi/2
+                circuit = QuantumCircuit(2)
+                circuit.h(1)
+                circuit.rzz(math.pi / 2, 0, 1)
+                circuit.rz(-math.pi / 2, [0, 1])
+                circuit.h(1)
             try:
                 circuit = transpile(circuit, basis_gates=["u", entangler], optimization_level=0)
             except QiskitError as error:

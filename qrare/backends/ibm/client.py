@@ -8,7 +8,10 @@ import re
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from dataclasses import replace
 from typing import Any, TypeVar
+
+from qiskit import QuantumCircuit
 
 from qrare._checks import listed, shown, suggestion
 from qrare._display import plain
@@ -17,6 +20,7 @@ from qrare.backends.options import Options
 from qrare.errors import BackendError, InputError, LimitError, QrareError
 
 T = TypeVar("T")
+_SENDING = "sending the job"
 _LONGEST_JOB_SECONDS = 3 * 3600  # IBM's limit on QPU time
 _TWIRLED_SHOTS = 64  # the client would round fewer shots up to this many, in every row
 _LONGEST_MESSAGE = 400  # characters of a server's answer that are quoted
@@ -26,11 +30,14 @@ _connections: dict[tuple[str | None, ...], Any] = {}  # logging in is slow, so e
 
 
 class LinkError(BackendError):
-    """A request failed or went unanswered. ``status`` is the HTTP status, if there was one."""
+    """A request failed or went unanswered. ``status`` is the HTTP status, if there was one.
 
-    def __init__(self, message: str, status: int | None = None) -> None:
+    ``abandoned`` is the call itself, if it ran out of time and is still going on in its thread.
+    """
+
+    def __init__(self, message: str, status: int | None = None, abandoned: Future[Any] | None = None) -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.abandoned = status, abandoned
 
 
 class Service:
@@ -60,7 +67,7 @@ class Service:
         seconds = self.time_limit()
         threading.Thread(target=work, daemon=True, name="qrare-ibm").start()
         if not wait([future], seconds).done:
-            raise LinkError(f"IBM did not answer within {seconds:.3g} s while {what}.")
+            raise LinkError(f"IBM did not answer within {seconds:.3g} s while {what}.", abandoned=future)
         error = future.exception()
         if isinstance(error, Exception) and not isinstance(error, QrareError):
             raise self._translated(error, what) from None
@@ -88,7 +95,8 @@ class Service:
                 "IBM did not accept the account: the token is wrong or has expired, it has no access to the "
                 "instance, or the login service cannot be reached. Check QISKIT_IBM_TOKEN or the saved account."
             )
-        if kind in ("IBMInputValueError", "ValidationError", "ValueError"):
+        # At any other time such an error comes from an answer that is empty or garbled, and asking again may help.
+        if what == _SENDING and kind in ("IBMInputValueError", "ValidationError", "ValueError"):
             return InputError(f"IBM's client refused the request while {what}: {self.scrubbed(error)}")
         status = re.search(r"\b(\d{3}) (?:Client|Server) Error|too many (\d{3}) error", str(error))
         code = int(status[1] or status[2]) if status else None
@@ -157,18 +165,8 @@ class Service:
         """Send one Sampler job to a device or a batch, and return the client's object for it."""
         from qiskit_ibm_runtime.executor_sampler import Sampler
 
-        chosen = self._options
-        options: dict[str, Any] = {
-            "environment": {"job_tags": tags},
-            "max_execution_time": max(1, int(min(chosen.max_qpu_seconds, _LONGEST_JOB_SECONDS))),
-            "dynamical_decoupling": {"enable": bool(chosen.dynamical_decoupling)},
-            "twirling": {"enable_gates": chosen.twirling, "enable_measure": chosen.twirling},
-        }
-        if chosen.twirling and shots < _TWIRLED_SHOTS:
-            options["twirling"]["shots_per_randomization"] = shots
-        if isinstance(chosen.dynamical_decoupling, str):
-            options["dynamical_decoupling"]["sequence_type"] = chosen.dynamical_decoupling
-        return self.call("sending the job", lambda: Sampler(mode, options).run(pubs, shots=shots))
+        options = _sampler_options(self._options, shots) | {"environment": {"job_tags": tags}}
+        return self.call(_SENDING, lambda: Sampler(mode, options).run(pubs, shots=shots))
 
     def tagged(self, tag: str) -> list[Any]:
         """Return the jobs with a tag, oldest first."""
@@ -195,3 +193,26 @@ class Service:
                 job.cancel()
 
         self.call("cancelling the job", cancelled)
+
+
+def _sampler_options(chosen: Options, shots: int) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        "max_execution_time": max(1, int(min(chosen.max_qpu_seconds, _LONGEST_JOB_SECONDS))),
+        "dynamical_decoupling": {"enable": bool(chosen.dynamical_decoupling)},
+        "twirling": {"enable_gates": chosen.twirling, "enable_measure": chosen.twirling},
+    }
+    if chosen.twirling and shots < _TWIRLED_SHOTS:
+        options["twirling"]["shots_per_randomization"] = shots
+    if isinstance(chosen.dynamical_decoupling, str):
+        options["dynamical_decoupling"]["sequence_type"] = chosen.dynamical_decoupling
+    return options
+
+
+def decoupled(circuit: QuantumCircuit, backend: Any, chosen: Options) -> QuantumCircuit:
+    """Return a circuit with the delays and the decoupling pulses that IBM's client adds. Nothing is sent."""
+    from qiskit_ibm_runtime.executor_sampler import Sampler
+    from qiskit_ibm_runtime.executor_sampler.prepare import prepare
+
+    options = Sampler(backend, _sampler_options(replace(chosen, twirling=False), 1)).options
+    pub = (circuit, [0.0] * circuit.num_parameters) if circuit.num_parameters else circuit
+    return prepare([pub], options, 1, backend=backend)[0].items[0].circuit

@@ -14,9 +14,11 @@ from qiskit import QuantumCircuit, qpy
 
 from qrare._display import Printable, Table, View, duration, figure
 from qrare.backends.compiler.device import Device
+from qrare.backends.compiler.tape import Tape, runs
 from qrare.backends.costs import resources
 from qrare.backends.executable import Executable
 from qrare.backends.executor import Executor, Request
+from qrare.backends.ibm.client import decoupled
 from qrare.backends.ibm.packing import Pub
 from qrare.errors import LimitError
 
@@ -28,6 +30,7 @@ _OTHER_WORDS, _SETUP_WORDS = 5, 50
 _PAUSE_SECONDS, _JOB_SECONDS = 250e-6, 2.0  # between two shots, and for each job
 # The payload of a circuit up to this size is measured. That of a larger one may be estimated.
 _MEASURED_GATES, _BYTES_PER_GATE, _TWIRLED_BYTES_PER_GATE = 200_000, 8, 1100
+_DECOUPLED_GROWTH = 5
 _MOST_JOBS = 1000
 
 
@@ -182,13 +185,19 @@ def inspect(request: Request, executor: Executor, sending: bool = False) -> Insp
     survives_noise = cost.fidelity >= limits.min_fidelity
     wanted = gates <= _MEASURED_GATES or (sending and (survives_noise or force))
     circuit = executable.unrolled(device) if wanted and all(check.passed for check in checks) else None
-    payload = gates * _BYTES_PER_GATE if circuit is None else _payload(circuit)
+    if circuit is None:
+        payload = gates * _BYTES_PER_GATE * (_DECOUPLED_GROWTH if limits.dynamical_decoupling else 1)
+    else:
+        payload = _payload(
+            decoupled(circuit, device.backend, limits) if limits.dynamical_decoupling else circuit
+        )
     if limits.twirling:
         payload += gates * _TWIRLED_BYTES_PER_GATE
     checks.append(_at_most(_PAYLOAD, payload, limits.max_payload_bytes))
     unsupported = next(
         (f"{n} on qubits {q}" for n, q, _ in applied if not device.target.instruction_supported(n, q)), None
     )
+    unsupported = unsupported or _angle_out_of_range(executable.compiled(device).tape)
     checks.append(Check("ISA", unsupported or "all native", "-", unsupported is None))
     checks.append(Check(FIDELITY, cost.fidelity, limits.min_fidelity, survives_noise))
     degree = (
@@ -221,6 +230,12 @@ def passed(
     require(Report(device.name, shots, totals), force=False)
     most = max(1, limits.max_shots // sum(len(pub.rows) for pub in layout))
     return pubs, _split(shots, -(-shots // most))
+
+
+def _angle_out_of_range(tape: Tape) -> str | None:
+    """IBM's fractional ``rzz`` takes only angles from 0 to pi/2, which its target does not state."""
+    angles = (step.gate.params[0] for run, _ in runs(tape) for step in run if step.name == "rzz")
+    return next((f"rzz({angle:.4g})" for angle in angles if not 0 <= angle <= math.pi / 2 + 1e-10), None)
 
 
 def _at_most(name: str, value: float, limit: float) -> Check:

@@ -6,6 +6,7 @@ import contextlib
 import json
 import os
 import re
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
@@ -38,6 +39,7 @@ class ProviderJob:
         counts: Once fetched, for each circuit: every bit pattern in hexadecimal, with its count.
         shots_run: For each circuit. Twirling rounds the shots up. It exceeds the sum of the counts in a job
             that was fetched in format 1, which left rejected shots out.
+        in_flight_until: While it is unconfirmed: until when its request may still become a job, in seconds since 1970.
     """
 
     tag: str
@@ -47,11 +49,22 @@ class ProviderJob:
     reason: str | None = None
     counts: list[dict[str, int]] | None = None
     shots_run: list[int] = field(default_factory=list)
+    in_flight_until: float = 0.0
 
     def keep(self, results: Sequence[RawCounts]) -> None:
         """Store the counts of each circuit, and mark the job as done."""
         self.counts = [{hex(pattern): count for pattern, count in raw.counts.items()} for raw in results]
         self.status, self.shots_run = DONE, [raw.shots for raw in results]
+
+    @property
+    def unsent(self) -> bool:
+        """Whether the provider is not known to have it."""
+        return self.status in (UNSENT, UNCONFIRMED)
+
+    @property
+    def in_flight(self) -> bool:
+        """Whether an unanswered request may still become this job."""
+        return self.status == UNCONFIRMED and time.time() < self.in_flight_until
 
     @property
     def closed(self) -> bool:
@@ -68,6 +81,7 @@ class RecordedCircuit:
     names: Labels
     summary: dict[str, Any]
     reference: dict[str, Any] | None
+    digest: str | None = None  # of its gates; format 1 has none
 
     def samples(self, raw: RawCounts, backend: str) -> Samples:
         reference = None
@@ -87,6 +101,7 @@ class Record:
         process: Tells the submitting process from others.
         pubs: For each row of each PUB, which of the circuits it runs.
         settled: When ``submit`` returned the job to its caller, in seconds since 1970.
+        withdrawn: Whether it was cancelled, so that a part that turns up late is cancelled too.
     """
 
     id: str
@@ -100,6 +115,7 @@ class Record:
     pubs: list[list[int]]
     parts: list[ProviderJob] = field(default_factory=list)
     settled: float | None = None
+    withdrawn: bool = False
 
     @property
     def status(self) -> str:
@@ -226,12 +242,26 @@ def _from_version_1(fields: dict[str, Any]) -> dict[str, Any]:
     return fields | {"circuits": [circuit], "pubs": [[0]]}
 
 
-def read_all(pattern: str = "*") -> list[Record]:
-    """Read every record, oldest first. One that cannot be read gives a warning, and hides no other."""
+def read_all(pattern: str = "*", and_format_1: bool = False) -> list[Record]:
+    """Read the records with matching names and, if asked, all that began in format 1, oldest first.
+
+    One that cannot be read gives a warning, and hides no other.
+    """
     found = []
-    for path in sorted(folder().glob(f"{pattern}.json")):
+    for path in sorted(folder().glob("*.json")):
+        if not path.match(f"{pattern}.json") and not (and_format_1 and _lacks_digest(path)):
+            continue
         try:
             found.append(read(path.stem))
         except InputError as error:
             warnings.warn(str(error), QrareWarning, stacklevel=2)
     return sorted(found, key=lambda record: record.created)
+
+
+def _lacks_digest(path: Path) -> bool:
+    """Tell a record that began in format 1 without parsing it, which for a large one is slow."""
+    try:
+        data = path.read_bytes()
+    except OSError:
+        return False
+    return b'"request"' in data and b'"digest": "' not in data

@@ -3,39 +3,38 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
-import json
-import os
+import threading
 import time
 import uuid
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qrare._progress import step
 from qrare._qiskit_internals import instance_of
+from qrare.backends.compiler.device import Device
 from qrare.backends.executable import Executable
 from qrare.backends.executor import Executor, Request
-from qrare.backends.ibm import preflight, records
+from qrare.backends.ibm import preflight, records, repeats
 from qrare.backends.ibm.client import LinkError, Service
 from qrare.backends.ibm.packing import packed
 from qrare.backends.ibm.records import (
     CANCELLED,
     ERROR,
-    FINAL,
     UNCONFIRMED,
-    UNSENT,
     ProviderJob,
     Record,
     RecordedCircuit,
 )
 from qrare.backends.ibm.tracker import Tracker
-from qrare.errors import BackendError, InputError, QrareWarning
+from qrare.errors import BackendError, InputError, QrareError, QrareWarning
 
-_INTERPRETER = uuid.uuid4().hex[:12]
+_CRASH_GRACE = 20.0  # seconds in which IBM may still accept a request whose sender has died
 _RATE_LIMIT_TRIES = 6
 
 
@@ -44,32 +43,63 @@ def submit(requests: Sequence[Request], executor: Executor, waiting: bool = Fals
 
     ``waiting`` says that the user will not see the job, so it counts as cut short until it is fetched.
     """
-    began, options, fingerprint = time.time(), executor.options, _fingerprint(requests, executor)
+    began, options, fingerprint = time.time(), executor.options, repeats.fingerprint(requests, executor)
     if not executor.remote:
         return _rehearsal(requests, executor, fingerprint)
     assert executor.device is not None
-    backend = executor.device.backend
-    service = Service(options, client=backend.service)
+    service = Service(options, client=executor.device.backend.service)
     with records.locked(fingerprint, 10 * options.network_timeout), step(f"Submitting to {executor.name}"):
-        job = _earlier(fingerprint, began, service, executor)
-        if job is not None and not any(part.status in (UNSENT, UNCONFIRMED) for part in job.record.parts):
-            pubs: list[Any] = []  # nothing is left to send, so nothing needs compiling
-        else:
+        job = repeats.earlier(requests, executor, fingerprint, began, service)
+        if job is not None and any(part.unsent for part in job.record.parts):
+            job, executor = _taken_up(job, requests, executor)
+        pubs: list[Any] = []  # if nothing is left to send, nothing needs compiling
+        if job is None or any(part.unsent for part in job.record.parts):
             layout, shots = packed(requests)
             pubs, split = preflight.passed(requests, layout, shots, executor)
             if job is None:
-                job = Tracker(
-                    _new_record(requests, executor, fingerprint, [p.rows for p in layout], split), service
-                )
+                rows = [pub.rows for pub in layout]
+                job = Tracker(_new_record(requests, executor, fingerprint, rows, split), service)
                 job.record.save()
         try:
-            _send(job, backend, pubs)
+            _send(job, executor, pubs)
         except KeyboardInterrupt as stop:
             stop.add_note(f"Job {job.id} may have reached IBM. `qrare fetch {job.id}` finds it.")
             raise
         job.record.settled = job.record.settled or (None if waiting else time.time())
         job.record.save()
     return job
+
+
+def _taken_up(
+    job: Tracker, requests: Sequence[Request], executor: Executor
+) -> tuple[Tracker | None, Executor]:
+    """Settle what became of a job that was not wholly sent. Return it, with the executor for its device.
+
+    If the request now gives other gates, they must not be mixed with the job's own. What is unsent is then
+    withdrawn, and ``None`` says that nothing is left of the job.
+    """
+    record = job.record
+    try:
+        for part in record.parts:
+            if part.status == UNCONFIRMED:
+                job.await_arrival(part)
+    finally:
+        record.save()
+    if any(part.in_flight for part in record.parts):
+        raise BackendError(
+            f"The request for job {record.id} went unanswered, and may still arrive until {job.arrival_time()}, so it "
+            f"was not sent again. Repeat this after that time, or give it up with `qrare cancel {record.id}`."
+        )
+    if not any(part.unsent for part in record.parts):
+        return job, executor
+    if not repeats.same_gates(record, requests):
+        for part in record.parts:
+            part.status = CANCELLED if part.unsent else part.status
+        record.save()
+        return job if record.provider_ids else None, executor
+    if record.backend != executor.name:
+        executor = replace(executor, device=Device(job.service.backend(record.backend)))
+    return job, executor
 
 
 def _rehearsal(requests: Sequence[Request], executor: Executor, fingerprint: str) -> Tracker:
@@ -85,27 +115,6 @@ def _rehearsal(requests: Sequence[Request], executor: Executor, fingerprint: str
     return Tracker(record)
 
 
-def _process() -> str:
-    """Return a name for this process that differs from that of any other, forks included."""
-    return f"{_INTERPRETER}-{os.getpid()}"
-
-
-def _fingerprint(requests: Sequence[Request], executor: Executor) -> str:
-    """Hash what is asked for, so that a repeated request can be recognised."""
-    chosen = executor.options
-    asked = [
-        executor.name,
-        *(request.shots for request in requests),
-        chosen.account,
-        chosen.key,
-        chosen.dynamical_decoupling,
-        chosen.twirling,
-    ]
-    return hashlib.sha256(json.dumps(asked + [r.executable.digest() for r in requests]).encode()).hexdigest()[
-        :32
-    ]
-
-
 def _new_record(
     requests: Sequence[Request], executor: Executor, fingerprint: str, pubs: list[list[int]], split: list[int]
 ) -> Record:
@@ -118,7 +127,7 @@ def _new_record(
         instance=instance_of(backend),
         options=vars(executor.options),
         request=fingerprint,
-        process=_process(),
+        process=repeats.process(),
         circuits=[_recorded(request.executable) for request in requests],
         pubs=pubs,
         parts=[ProviderJob(f"{name}-{number}", shots) for number, shots in enumerate(split, 1)],
@@ -128,56 +137,28 @@ def _new_record(
 def _recorded(executable: Executable) -> RecordedCircuit:
     widths = len(executable.outcome), len(executable.herald)
     return RecordedCircuit(
-        *widths, executable.labels, executable.summary(), records.stored(executable.reference(None))
+        *widths,
+        executable.labels,
+        executable.summary(),
+        records.stored(executable.reference(None)),
+        executable.digest(),
     )
 
 
-def _earlier(fingerprint: str, began: float, service: Service, executor: Executor) -> Tracker | None:
-    """Return the job that this request repeats, if there is one.
-
-    It is one that was cut short, one with the same key, or one that another process sent meanwhile
-    or that is still waiting. Two calls in one process are taken to want two jobs.
-    """
-    keyed = executor.options.key is not None
-    for record in reversed(records.read_all(f"qrare-{fingerprint[:4]}*")):
-        if record.request != fingerprint or all(part.status in (ERROR, CANCELLED) for part in record.parts):
-            continue
-        job, foreign = Tracker(record, service), record.process != _process()
-        unsent = any(part.status in (UNSENT, UNCONFIRMED) for part in record.parts)
-        cut_short = unsent or (record.settled is None and not all(part.closed for part in record.parts))
-        if foreign and not cut_short and not keyed:
-            for part in record.parts:
-                if part.status not in FINAL:
-                    job.reconcile(part)
-        meanwhile = foreign and ((record.settled or 0) >= began or record.status not in FINAL)
-        if executor.replaying:
-            return job
-        if cut_short or keyed or meanwhile:
-            warnings.warn(
-                f"This is the same request as job {record.id}, which is used instead of a second one. "
-                "To run it again as well, give a new key (--key, or the option 'key').",
-                QrareWarning,
-                stacklevel=4,
-            )
-            return job
-    return None
-
-
-def _send(job: Tracker, backend: Any, pubs: list[Any]) -> None:
+def _send(job: Tracker, executor: Executor, pubs: list[Any]) -> None:
     """Send each part of a job that IBM does not have yet."""
-    record, service, batch = job.record, job.service, None
+    assert executor.device is not None
+    record, service, backend, batch = job.record, job.service, executor.device.backend, None
     try:
         for part in record.parts:
-            if part.status == UNCONFIRMED:
-                job.reconcile(part)
-            if part.status in (UNSENT, UNCONFIRMED):
+            if part.unsent:
                 if job.options.mode == "batch" and batch is None:
                     batch = service.open_batch(backend)
                 _send_part(job, part, batch or backend, pubs)
     except LinkError as error:
         raise BackendError(
             f"{error} It is recorded as {record.id}. Repeat the same submission: it takes up the job if IBM has "
-            "it, and sends it if not."
+            "it, and sends it once it is sure that IBM has not."
         ) from None
     finally:
         record.save()
@@ -190,7 +171,8 @@ def _send_part(job: Tracker, part: ProviderJob, mode: Any, pubs: list[Any]) -> N
     """Send one part. After a failure, search by its tag before sending again, since IBM may have it."""
     record = job.record
     for attempt in range(_RATE_LIMIT_TRIES):
-        part.status = UNCONFIRMED
+        began = time.time()
+        part.status, part.in_flight_until = UNCONFIRMED, began + min(_CRASH_GRACE, job.options.late_arrival)
         record.save()
         try:
             handle = job.service.send(mode, pubs, part.shots, [record.id, part.tag])
@@ -198,6 +180,10 @@ def _send_part(job: Tracker, part: ProviderJob, mode: Any, pubs: list[Any]) -> N
             part.status, part.reason = ERROR, str(error)
             raise
         except LinkError as error:
+            part.in_flight_until = 0.0 if error.abandoned is None else began + job.options.late_arrival
+            record.save()
+            if error.abandoned is not None:
+                error.abandoned.add_done_callback(partial(_look_again, record.id, job.service))
             job.reconcile(part)
             if part.provider_id is not None:
                 return
@@ -220,3 +206,13 @@ def _send_part(job: Tracker, part: ProviderJob, mode: Any, pubs: list[Any]) -> N
             )
             warnings.warn(message, QrareWarning, stacklevel=5)
         return
+
+
+def _look_again(job_id: str, service: Service, _: object) -> None:
+    """An abandoned request has ended after all. Record its job, or cancel it if that was asked meanwhile."""
+
+    def look() -> None:
+        with contextlib.suppress(QrareError):
+            Tracker(records.read(job_id), service).status()
+
+    threading.Thread(target=look, daemon=True, name="qrare-ibm").start()

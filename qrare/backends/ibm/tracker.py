@@ -7,13 +7,15 @@ import math
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from qrare._progress import step
 from qrare.backends.ibm import records
 from qrare.backends.ibm.client import LinkError, Service
-from qrare.backends.ibm.records import CANCELLED, DONE, ERROR, FINAL, UNCONFIRMED, UNSENT, ProviderJob, Record
+from qrare.backends.ibm.records import CANCELLED, DONE, ERROR, FINAL, ProviderJob, Record
 from qrare.backends.options import Options
+from qrare.backends.results.counts import RawCounts
 from qrare.errors import BackendError, JobTimeoutError, QrareWarning
 
 # Among copies of one job, the one whose status comes first here is kept.
@@ -46,16 +48,41 @@ class Tracker:
         return self.record.status
 
     def cancel(self) -> None:
-        """Cancel whatever has not ended. Results that exist can still be fetched."""
-        with self._updating(self.options.network_timeout) as parts:
-            for part in parts:
+        """Cancel whatever has not ended, or that turns up later. Results that exist can still be fetched."""
+        with self._updating(self.options.network_timeout):
+            self.withdraw()
+        if any(part.in_flight for part in self.record.parts):
+            warnings.warn(
+                f"IBM does not have job {self.id} yet, but its request may arrive until {self.arrival_time()}. It is "
+                "cancelled as soon as it is seen. If this process ends before then, run `qrare jobs --refresh` after "
+                "that time.",
+                QrareWarning,
+                stacklevel=3,
+            )
+
+    def withdraw(self) -> None:
+        """Mark the job as cancelled, and cancel the parts that IBM has. The caller holds the lock."""
+        if all(part.closed for part in self.record.parts):
+            return
+        self.record.withdrawn, self.record.settled = True, self.record.settled or time.time()
+        self.record.save()
+        for part in self.record.parts:
+            if not part.closed:
                 self.reconcile(part)
-                if part.tag in self.handles and part.status not in FINAL:
-                    self.service.cancel(self.handles[part.tag])
-                    self._refresh(part)
-                elif part.status == UNSENT:
-                    part.status = CANCELLED
-            self.record.settled = self.record.settled or time.time()
+
+    def arrival_time(self) -> str:
+        """Return the local time after which no unanswered request can become a job."""
+        return time.strftime(
+            "%H:%M:%S", time.localtime(max(part.in_flight_until for part in self.record.parts))
+        )
+
+    def await_arrival(self, part: ProviderJob) -> None:
+        """Look for an unconfirmed part while it is in flight, for at most the time of one request."""
+        deadline = time.monotonic() + self.options.network_timeout
+        self.reconcile(part)
+        while part.in_flight and time.monotonic() < deadline:
+            time.sleep(min(self.options.poll_interval, max(part.in_flight_until - time.time(), 0)))
+            self.reconcile(part)
 
     def wait(self, timeout: float | None) -> None:
         """Poll until every result is fetched and saved, or the time runs out."""
@@ -104,10 +131,12 @@ class Tracker:
             for part in parts:
                 self._refresh(part)
                 if part.status == DONE:
-                    result = self.service.call("fetching the result", self.handles[part.tag].result)
-                    part.keep(self.record.split_result(result))
+                    part.keep(self.service.call("fetching the result", partial(self._counts, part)))
                     self.record.save()
-        return all(part.closed or part.status in (UNSENT, UNCONFIRMED) for part in self.record.parts)
+        return all(part.closed or (part.unsent and not part.in_flight) for part in self.record.parts)
+
+    def _counts(self, part: ProviderJob) -> list[RawCounts]:
+        return self.record.split_result(self.handles[part.tag].result())
 
     def _report_missing(self) -> None:
         """Raise if no part has a result, and warn if only some have."""
@@ -151,19 +180,22 @@ class Tracker:
         self.reconcile(part)
 
     def reconcile(self, part: ProviderJob) -> None:
-        """Find every job with the part's tag, keep the one that is furthest on, and cancel its copies."""
+        """Find every job with the part's tag, keep the one that is furthest on, and cancel any that is not wanted."""
         service = self.service
         found = {handle.job_id(): handle for handle in service.tagged(part.tag)}
         if part.provider_id and part.provider_id not in found:  # the listing may lag
             found[part.provider_id] = self.handles.get(part.tag) or service.job(part.provider_id)
         if not found:
+            if self.record.withdrawn and not part.in_flight:
+                part.status = CANCELLED
             return
         states = {name: service.status(handle) for name, handle in found.items()}
         rank = {state: position for position, state in enumerate(_PREFERRED)}
         kept = min(found, key=lambda name: (rank.get(states[name], 3), name != part.provider_id))
         for name, handle in found.items():
-            if name != kept and states[name] not in FINAL:
+            if (name != kept or self.record.withdrawn) and states[name] not in FINAL:
                 service.cancel(handle)
+                states[name] = service.status(handle) if name == kept else CANCELLED
         if states[kept] == ERROR:
             part.reason = service.scrubbed(service.call("reading the error", found[kept].error_message))
         self.handles[part.tag] = found[kept]

@@ -1,14 +1,22 @@
+import contextlib
 import json
+import math
 import signal
 import time
 
 import pytest
-from oracles import assert_drawn_from, coin
+from oracles import accepted, assert_drawn_from, coin, random_sampler
+from qiskit.circuit import Parameter
+from qiskit.circuit.library import RZZGate
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import InstructionProperties
 from standin import TOKEN
 
 import qrare
 from qrare.backends.ibm import records
+from qrare.backends.ibm.client import Service
 from qrare.backends.ibm.tracker import Tracker
+from qrare.backends.resolve import resolve
 from qrare.errors import BackendError, InputError, LimitError, QrareWarning
 
 QUICK = {"poll_interval": 0.02}
@@ -131,6 +139,99 @@ def test_two_calls_make_two_jobs_unless_they_share_a_key(ibm, plan):
     with pytest.warns(QrareWarning, match="same request"):
         assert plan.submit("ibm_fez", options={"key": "a"}).id == keyed.id
     assert len(ibm.live()) == 3
+
+
+@pytest.mark.parametrize("crash", [False, True])
+def test_the_least_busy_device_is_one_request_whatever_the_queues(ibm, plan, monkeypatch, crash):
+    def die(*_):
+        raise KeyboardInterrupt
+
+    options = QUICK if crash else QUICK | {"key": "a"}
+    with monkeypatch.context() as patch, contextlib.suppress(KeyboardInterrupt):
+        if crash:
+            patch.setattr("qiskit_ibm_runtime.RuntimeJobV2.job_id", die)
+        plan.submit("least_busy", options=options)
+    [first] = [job["backend"] for job in ibm.jobs.values()]
+    other = resolve(({"ibm_fez", "ibm_kingston"} - {first}).pop()).device.backend
+    monkeypatch.setattr(Service, "least_busy", lambda *_: other)
+    with pytest.warns(QrareWarning, match="same request"):
+        plan.submit("least_busy", options=options)
+    assert [job["backend"] for job in ibm.jobs.values()] == [first]
+
+
+def test_a_key_outlives_a_calibration_that_changes_the_plan(ibm):
+    first, second = (
+        qrare.plan(coin(3), threshold=0.02, backend=name) for name in ("fake_fez", "fake_manila")
+    )
+    assert first._inner.digest() != second._inner.digest()
+    job = first.submit("ibm_fez", options={"key": "a"})
+    with pytest.warns(QrareWarning, match="same request"):
+        assert second.submit("ibm_fez", options={"key": "a"}).id == job.id
+    other = qrare.plan(coin(3), threshold=0.1, backend="fake_fez")
+    assert other.submit("ibm_fez", options={"key": "a"}).id != job.id
+
+
+def test_a_released_record_is_found_although_the_plan_has_improved(ibm, plan, records_folder):
+    job = plan.submit("ibm_kingston", options={"key": "a"})
+    fields = json.loads((file := records_folder / f"{job.id}.json").read_text())
+    [circuit] = fields.pop("circuits")
+    del fields["pubs"], fields["withdrawn"], circuit["digest"]
+    part = {
+        key: fields["parts"][0][key] for key in ("tag", "shots", "status", "provider_id", "reason", "counts")
+    }
+    file.write_text(
+        json.dumps(fields | circuit | {"version": 1, "request": "0" * 32, "parts": [part | {"shots_run": 0}]})
+    )
+    with pytest.warns(QrareWarning, match="same request"):
+        assert qrare.plan(coin(3), threshold=0.1).submit("least_busy", options={"key": "a"}).id == job.id
+
+
+@pytest.mark.parametrize("cancel", [False, True])
+def test_a_request_that_arrives_late(ibm, plan, cancel):
+    plan.submit("ibm_fez").cancel()  # so that logging in is not what takes the time
+    options = QUICK | {"network_timeout": 2}
+    ibm.faults = [(*POST, "late")]
+    with pytest.raises(BackendError, match="did not answer"):
+        plan.submit("ibm_fez", options=options)
+    job = qrare.job(records.read_all()[-1].id)
+    if cancel:
+        with pytest.warns(QrareWarning, match="cancelled as soon as it is seen"):
+            job.cancel()
+    else:
+        with pytest.warns(QrareWarning), pytest.raises(BackendError, match="was not sent again"):
+            plan.submit("ibm_fez", options=options)
+    ibm.release.set()
+    deadline = time.monotonic() + 30
+    while records.read(job.id).status == "UNCONFIRMED" and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert (len(ibm.jobs), len(ibm.live())) == (2, 0 if cancel else 1)
+
+
+def test_an_empty_answer_for_the_result_is_asked_again(ibm, plan):
+    job = plan.submit("ibm_fez", options=QUICK)
+    ibm.finish()
+    ibm.faults = [("GET", "results", 204)] * 2
+    assert job.result(timeout=30).shots == 1000
+
+
+def test_fractional_gates_keep_to_the_angles_that_ibm_allows():
+    device = GenericBackendV2(2, ["rz", "sx", "x", "cz"], coupling_map=[[0, 1]], seed=1)
+    device.target.update_instruction_properties("cz", (0, 1), InstructionProperties(1e-7, 1.0))
+    device.target.add_instruction(RZZGate(Parameter("a")), {(0, 1): InstructionProperties(1e-7, 1e-3)})
+    circuit = random_sampler(1, 2)
+    program = qrare.Program(circuit, outcome=[0, 1])
+    compiled = program.compile(device)
+    assert {i.params[0] for i in compiled.data if i.name == "rzz"} == {math.pi / 2}
+    assert_drawn_from(program.run(device, noise=False, shots=4000, seed=1).counts, accepted(program)[1])
+
+
+def test_the_check_counts_what_decoupling_adds(ibm, plan):
+    options = {"dynamical_decoupling": "XY4"}
+    told = next(c.value for c in plan.check("ibm_fez", options=options).checks if c.name == "payload bytes")
+    plan.submit("ibm_fez", options=options)
+    assert told == pytest.approx(
+        len(json.dumps(ibm.live()[0]["params"]["quantum_program"]["circuits"])), rel=0.15
+    )
 
 
 def test_shots_are_split_in_a_batch_and_merged(ibm, plan):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import math
 from collections.abc import Iterable
 from functools import cached_property, partial
@@ -13,6 +15,7 @@ from qrare.algorithms.rare.methods.direct import DirectCost, direct_gates
 from qrare.algorithms.rare.planning.piloted import Measured
 from qrare.algorithms.rare.planning.prediction import Prediction, predict
 from qrare.algorithms.rare.problem.classical_cost import PAPER_FAILURE, log_learning_draws
+from qrare.algorithms.rare.problem.conditions import Condition, identity
 from qrare.algorithms.rare.problem.improbable import Improbable
 from qrare.algorithms.rare.problem.testing_cost import (
     DEFAULT_BAND,
@@ -41,6 +44,7 @@ class PlannedCircuit(Executable):
         amplified_gates: If amplification was left out so that it can be simulated, the CX for each
             accepted shot that it would take with it.
         for_device: If it was planned for a device's noise, the device and the modelled TVD.
+        asked: The arguments of ``plan`` other than the sources and the backend, as JSON data or a ``Condition``.
     """
 
     def __init__(self, design: Design, pilot: Measured | None = None) -> None:
@@ -56,6 +60,7 @@ class PlannedCircuit(Executable):
         self.amplified_gates: float | None = None
         self.alternatives: dict[str, dict[str, Any]] = {}
         self.for_device: dict[str, Any] | None = None
+        self.asked: list[Any] | None = None
 
     @cached_property
     def prediction(self) -> Prediction:
@@ -136,6 +141,14 @@ class PlannedCircuit(Executable):
             "log_tested_queries": hundred.log_queries,
             "crossover_samples": math.ceil(math.exp(log_samples)) if crosses else None,
         }
+
+    def identity(self) -> str:
+        if self.asked is None:
+            return super().identity()
+        target = self.design.problem.target.reported
+        sources = [source.digest() for source in dict.fromkeys((target.event.source, target.base))]
+        asked = [identity(each) if isinstance(each, Condition) else each for each in self.asked]
+        return hashlib.sha256(json.dumps([sources, asked, self.for_device is None]).encode()).hexdigest()
 
     def with_degree(self, degree: int) -> Executable | None:
         if not self.design.stages or not isinstance(self.design.stages[-1].filter, Filter):

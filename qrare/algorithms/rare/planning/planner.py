@@ -143,13 +143,19 @@ def plan(
             "0.5, and min_mass, a floor on the rare mass. If samples are all you need, sample_rare is far cheaper."
         )
     origin = Source(source, outcome)
+
+    def finished(planned: PlannedCircuit) -> Plan:
+        wanted = value if isinstance(value, Condition) else float(value)
+        planned.asked = [keyword, wanted, vars(settings), method, floor, black_box, pilot is not None]
+        return Plan(planned)
+
     if pilot is not None:
         if draw_from is not None or keyword not in ("threshold", "mass"):
             raise InputError("A pilot takes a threshold or a mass, and no draw_from.")
         origin.state_herald_chance(herald_probability)
         value = checked_threshold(value) if keyword == "threshold" else _checks.number("mass", value, 0, 1)
         request = PilotRequest(pilot, _checks.number("confidence", confidence, 0, 1), seed, floor)
-        return Plan(_with_pilot(origin, (keyword, value), settings, request, method))
+        return finished(_with_pilot(origin, (keyword, value), settings, request, method))
     drawn = origin if draw_from is None else origin.matched(draw_from, "draw_from")
     asked = _Asked(origin, drawn, keyword, value, floor, herald_probability)
     blind = black_box or (band is not None and floor is not None and not (origin.knowable and drawn.knowable))
@@ -165,13 +171,13 @@ def plan(
         device = None if backend is None else resolve(backend, origin.least_qubits).device
         methods = competing(problem, one_filter=device is not None) if method == "auto" else [METHODS[method]]
         if device is not None and problem.spectrum is not None:
-            return Plan(noisy.best_for_device(problem, methods, device))
+            return finished(noisy.best_for_device(problem, methods, device))
         if method != "auto" or degree is not None:
             planned = PlannedCircuit(methods[0].design(problem))
         else:
             planned = _cheapest(problem)
         _warn_of_leak(planned)
-        return Plan(simulable(planned, for_simulator=backend is not None))
+        return finished(simulable(planned, for_simulator=backend is not None))
 
 
 def _with_pilot(
