@@ -14,7 +14,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qrare._checks import Floats
-from qrare.algorithms.walks.szegedy import WalkOperator
+from qrare.algorithms.walks.operators import Start, WalkOperator
 from qrare.circuits.gate import Part
 from qrare.circuits.phase_estimation import controlled_powers
 from qrare.circuits.registers import add_qubits
@@ -60,8 +60,8 @@ class ChebyshevFilter:
 
     def circuit(self) -> QuantumCircuit:
         angles = partial(chebyshev_angles, self.calls, self.width)
-        sequence = alternate("walk_filter", self.walk.unswapped_call, self.calls, angles, PHASES)
-        circuit = self.walk.followed_by_swap(sequence.circuit())
+        sequence = alternate("walk_filter", self.walk.call, self.calls, angles, PHASES)
+        circuit = self.walk.finished(sequence.circuit())
         circuit.global_phase += (self.calls - 1) % 4 * math.pi / 2  # leaves the stationary state no phase
         return circuit
 
@@ -117,7 +117,7 @@ class PhaseDetection:
             circuit.h(register)
             circuit.append(Part(Part.QUERY, controlled_step), [*range(self.walk.num_qubits), register[0]])
             # One Grover iterate of the call is two steps of the walk, so this gives the powers 2, 4, 8, ...
-            controlled_powers(circuit, self.walk.unswapped_call, register[1:])
+            controlled_powers(circuit, self.walk.call, register[1:])
             circuit.h(register)
         return circuit
 
@@ -134,7 +134,14 @@ def _amplitude_of_zero(phases: Floats, bits: int) -> Floats:
     return np.sin(2**bits * phases / 2) / (2**bits * np.sin(phases / 2))
 
 
-def pass_probabilities(detector: Detector, amplitudes: Floats) -> Floats:
-    """Predict the probability that a state passes, split by eigenvector, with the stationary one last."""
+def pass_probabilities(detector: Detector, start: Start) -> Floats | None:
+    """Predict the probability that a start state passes, split by eigenvector, with the stationary one last.
+
+    That needs the walk's table.
+    """
     table = detector.walk.table
-    return table.pass_probabilities(detector.responses(table.other_eigenvalues), amplitudes)
+    if table is None:
+        return None
+    return table.pass_probabilities(
+        detector.responses(table.other_eigenvalues), detector.walk.amplitudes(start)
+    )

@@ -8,7 +8,7 @@ from typing import Any
 from qrare import _checks
 from qrare.algorithms.running import check_calls
 from qrare.algorithms.walks.detectors import ChebyshevFilter, Detector, PhaseDetection, pass_probabilities
-from qrare.algorithms.walks.szegedy import WalkOperator
+from qrare.algorithms.walks.operators import WalkOperator
 from qrare.algorithms.walks.walk import WalkCircuit, WalkProgram, as_operator
 from qrare.circuits.projector import flag_unless_zeros, phase_on_zeros
 from qrare.circuits.registers import add_qubits
@@ -52,7 +52,7 @@ def stationary_reflection(
     """Multiply the stationary state by ``exp(i angle)``, and leave the states orthogonal to it alone.
 
     Args:
-        walk: The result of ``szegedy_walk``, or a chain or its matrix.
+        walk: The result of ``szegedy_walk`` or ``ising_walk``, or a chain or its matrix.
         angle: The phase. The default, pi, gives a reflection.
         leak: The largest amplitude with which another eigenvector may be mistaken for the stationary state.
         method: ``"filter"`` uses a Chebyshev filter. ``"phase_detection"`` is the paper's method, which
@@ -90,7 +90,7 @@ def measure_stationary(
     A shot is accepted with probability close to ``|<pi|start>|^2``, and then holds the stationary state.
 
     Args:
-        walk: The result of ``szegedy_walk``, or a chain or its matrix.
+        walk: The result of ``szegedy_walk`` or ``ising_walk``, or a chain or its matrix.
         start: The state to measure: ``"uniform"``, one state of the chain, or a list of states for their
             uniform superposition. ``None`` prepares nothing, so that the circuit can follow one of your own.
         leak: The largest amplitude with which another eigenvector may be mistaken for the stationary state.
@@ -99,7 +99,8 @@ def measure_stationary(
             other ancillas. A rejected state then survives for further use. This takes twice the walk calls.
 
     Returns:
-        A program whose ``success`` is the predicted probability of the answer yes, if ``start`` is given.
+        A program whose ``success`` is the predicted probability of the answer yes, if ``start`` is given
+        and the walk has a table.
 
     Raises:
         InputError: An argument is wrong, or the chain has no walk.
@@ -121,10 +122,11 @@ def measure_stationary(
         circuit.compose(detection.inverse(), range(detection.num_qubits), inplace=True)
     success = None
     if start is not None:
-        amplitudes = operator.start_amplitudes(start)
-        preparation = operator.state_preparation(amplitudes)
+        codes = operator.start(start)
+        preparation = operator.start_preparation(codes)
         circuit.compose(preparation, range(operator.num_qubits), front=True, inplace=True)
-        success = float(pass_probabilities(detector, amplitudes).sum())
+        passed = pass_probabilities(detector, codes)
+        success = None if passed is None else float(passed.sum())
     return Measurement(WalkCircuit(circuit, operator, success, herald), detector.leak)
 
 

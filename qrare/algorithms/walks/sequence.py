@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,14 +13,15 @@ from qrare._checks import Seed, shown
 from qrare._display import Printable, Table, View
 from qrare._facade import inner_of
 from qrare.algorithms.running import Runner
+from qrare.algorithms.walks.inputs import InputState
+from qrare.algorithms.walks.marking import Marking, restricted
+from qrare.algorithms.walks.operators import WalkOperator
 from qrare.algorithms.walks.preparation import (
-    StationaryState,
     overlap_floor,
     prepare_stationary,
     step_stationary,
 )
-from qrare.algorithms.walks.szegedy import WalkOperator
-from qrare.algorithms.walks.walk import as_operator
+from qrare.algorithms.walks.walk import StationaryState, as_operator
 from qrare.backends.program import Program
 from qrare.backends.resolve import AER, Backend
 from qrare.errors import MAX_TABLE, InputError
@@ -75,7 +76,7 @@ def sample_stationary(
     and from the known samples in turn, until enough shots are accepted.
 
     Args:
-        walk: The result of ``szegedy_walk``, or a chain or its matrix.
+        walk: The result of ``szegedy_walk`` or ``ising_walk``, or a chain or its matrix.
         known: Samples of the stationary distribution that you already have.
         copies: The accepted shots to wait for. Each preparation is tried with twice as many shots.
         samples: The number of samples to return, if more than ``copies`` are wanted.
@@ -99,7 +100,7 @@ def sample_stationary(
     """
     operator, known = as_operator(walk), list(known)
     if known:
-        operator.start_amplitudes(known)  # refuses an unknown state before anything is run
+        operator.codes(known)  # refuses an unknown state before anything is run
     runner = Runner(backend, seed, operator.num_qubits)
     sampler = _Sampler(runner, *_checked_counts(copies, samples), infidelity, success)
     return sampler.draw(operator, _Origin(operator, known, step=lambda state: state))
@@ -111,6 +112,8 @@ def sample_sequence(
     copies: int = 3,
     samples: int | None = None,
     min_overlap: float | None = None,
+    marked: Any = None,
+    min_mass: float | None = None,
     infidelity: float = 1e-3,
     success: float = 0.99,
     backend: Backend = AER,
@@ -128,7 +131,10 @@ def sample_sequence(
         copies: The samples that are passed on to the next chain.
         samples: The number of samples to return for each chain, if more than ``copies`` are wanted.
         min_overlap: A lower bound on the squared overlap of neighbouring stationary states. By default
-            each overlap is computed.
+            each overlap is computed or, for Ising walks with no table, bounded from their couplings.
+        marked: Return samples of these states only, as ``prepare_marked`` takes them. Each result's ``program``
+            is then the restricted state. The samples that are passed on are still those of the whole chain.
+        min_mass: A lower bound on the probability of ``marked`` under every chain. By default it is computed.
         infidelity: The largest ``1 - |<pi|state>|^2`` that each preparation and each step may cause.
         success: The least probability that each preparation and each step is accepted.
         backend: Where the circuits run.
@@ -153,14 +159,23 @@ def sample_sequence(
     if not items:
         raise InputError(f"chains must be a list of at least one chain, not {shown(chains)}.")
     copies, wanted = _checked_counts(copies, samples)
-    sampler = _Sampler(Runner(backend, seed), copies, wanted, infidelity, success)
+    if marked is None and min_mass is not None:
+        raise InputError("min_mass is a bound on the probability of marked. Give marked too.")
+    if isinstance(marked, Iterator):
+        marked = list(marked)
+    sampler = _Sampler(
+        Runner(backend, seed), copies, wanted if marked is None else copies, infidelity, success
+    )
     # Check each pair that is known by now, so that no shots are spent on a sequence that will be refused.
     for number, (first, second) in enumerate(zip(items, items[1:]), 1):
         if not callable(first) and not callable(second):
             overlap_floor(first, second, min_overlap, f" of step {number}")
+    for item in items:
+        if marked is not None and not callable(item):
+            Marking.of(marked, item).floor(min_mass)
 
     results: list[Draws] = []
-    previous = None
+    previous, passed_on = None, []
     for number, item in enumerate(items):
         walk = as_operator(item(list(results))) if callable(item) else item
         origin = None
@@ -169,9 +184,15 @@ def sample_sequence(
             step = partial(
                 step_stationary, walk=walk, min_overlap=floor, infidelity=infidelity, success=success
             )
-            origin = _Origin(previous, results[-1].samples[:copies], step)
-        results.append(sampler.draw(walk, origin))
-        previous = walk
+            origin = _Origin(previous, passed_on, step)
+        draws = sampler.draw(walk, origin)
+        previous, passed_on = walk, draws.samples[:copies]
+        if marked is not None:
+            program = restricted(
+                InputState.of(draws.program), Marking.of(marked, walk), min_mass, infidelity, success
+            )
+            draws = sampler.redraw(draws, program, wanted)
+        results.append(draws)
     return results
 
 
@@ -198,7 +219,7 @@ def _guesses(size: int, known: Sequence[Any]) -> Iterator[_Guess]:
     spread out, and the second if it is concentrated.
     """
     scale = 1
-    while scale <= 4 * size**0.25:
+    while scale**4 <= 4**4 * size:
         yield _Guess("uniform", "uniform", max(scale**-2, 1 / size))
         for state in known:
             yield _Guess("sample", [state], 1 / (4 * scale**2))
@@ -250,7 +271,7 @@ class _Sampler:
         if route is None or len(codes) < self.copies:
             route = _NamedPreparation("recovery", self._prepare(walk, "uniform", None))
         missing = self.wanted - len(codes)
-        codes += runner.collect_below(len(walk.states), route.program, missing, _EXPECTED_ACCEPTANCE)
+        codes += runner.collect_below(walk.size, route.program, missing, _EXPECTED_ACCEPTANCE)
         return Draws(
             samples=[route.program.decode(code) for code in codes[: self.wanted]],
             route=route.name,
@@ -258,6 +279,19 @@ class _Sampler:
             queries=runner.queries - queries_before,
             recovered=route.name == "recovery",
             program=route.program,
+        )
+
+    def redraw(self, earlier: Draws, program: StationaryState, wanted: int) -> Draws:
+        """Replace some samples by those of another program, and add its cost to theirs."""
+        runner = self.runner
+        queries_before, shots_before = runner.queries, runner.shots
+        codes = runner.collect_below(inner_of(program).walk.size, program, wanted, _EXPECTED_ACCEPTANCE)
+        return replace(
+            earlier,
+            samples=[program.decode(code) for code in codes],
+            attempts=earlier.attempts + runner.shots - shots_before,
+            queries=earlier.queries + runner.queries - queries_before,
+            program=program,
         )
 
     def _prepare(self, walk: WalkOperator, start: Any, min_overlap: float | None) -> StationaryState:
@@ -270,14 +304,14 @@ class _Sampler:
 
         It stops once there are enough, or when the step has failed for a whole batch of shots in a row.
         """
-        size, shots = len(origin.walk.states), _SHOTS_PER_COPY * self.copies
+        size, shots = origin.walk.size, _SHOTS_PER_COPY * self.copies
         codes: list[int] = []
         best, best_yield = None, 0.0
         failures_in_a_row = 0
         for route, start, overlap in _guesses(size, origin.known):
             state = self._prepare(origin.walk, start, overlap)
             program = origin.step(state)
-            readings = self.runner.draws(_reading_the_steps_herald(program, state), shots)
+            readings = self.runner.draws(_reading_the_steps_herald(program, program is state), shots)
             for reading in readings:
                 step_failed = reading >> len(state.outcome_qubits) != 0
                 failures_in_a_row = failures_in_a_row + 1 if step_failed else 0
@@ -290,11 +324,12 @@ class _Sampler:
         return codes, best
 
 
-def _reading_the_steps_herald(stepped: StationaryState, prepared: StationaryState) -> Program:
+def _reading_the_steps_herald(stepped: StationaryState, has_no_step: bool) -> Program:
     """Post-select on the preparation only, and read the step's herald as the high bits of the outcome.
 
     That tells a step that failed from a preparation that failed.
     """
-    steps_herald = stepped.herald_qubits[len(prepared.herald_qubits) :]
-    outcome = stepped.outcome_qubits + steps_herald
-    return Program(inner_of(stepped).circuit, outcome=outcome, herald=prepared.herald_qubits)
+    inner = inner_of(stepped)
+    herald = inner.herald if has_no_step else inner.earlier_herald
+    steps_herald = [qubit for qubit in inner.herald if qubit not in herald]
+    return Program(inner.circuit, outcome=[*inner.outcome, *steps_herald], herald=herald)

@@ -1,9 +1,8 @@
-"""The Szegedy walk operator: the circuits from which every walk algorithm is built."""
+"""Szegedy's walk, whose coin holds the next state. Its coin toss comes from a table or from the user's circuit."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,134 +10,72 @@ from qiskit import QuantumCircuit
 
 from qrare import _checks
 from qrare._checks import Floats
-from qrare.algorithms.walks.table import ChainTable
+from qrare.algorithms.walks.operators import WalkOperator
+from qrare.algorithms.walks.table import ChainTable, checked_gap
+from qrare.backends.program import Program
 from qrare.circuits import ProjectedUnitary
-from qrare.circuits.gate import Part
+from qrare.circuits.foreign import require_bound, require_unitary, unitary_part
 from qrare.circuits.multiplexer import load_amplitudes
-from qrare.circuits.projector import phase_on_zeros
-from qrare.circuits.registers import add_qubits, blank, empty_like
+from qrare.circuits.registers import add_qubits, blank
 from qrare.errors import MAX_WALK_STATES, InputError, LimitError
 from qrare.models.chain import MarkovChain
-from qrare.models.labels import bits_for, index_of
+from qrare.models.labels import bits_for
 
 _GAP_ROUNDING = 1e-9  # a given gap may exceed the computed one by this share
+_MOST_SIMULATED_QUBITS = 22  # for reading a step circuit's matrix, with a copy of the state register
+_ROUND_OFF = 1e-13  # a simulated amplitude under this is a zero
+_STEP_TOLERANCE = 1e-9
 
 
-class WalkOperator:
-    """The walk ``W = V (2 Pi - I)``, where ``V = U^-1 SWAP U`` and ``Pi`` projects the coin on zero.
+class SzegedyWalk(WalkOperator):
+    """The walk in which M swaps the state register with a coin register of equal size.
 
-    The *coin toss* U maps ``|x> |0>`` to ``|x> sum_y sqrt(P[x, y]) |y>``, on a state register and a coin
-    register of equal size. Every circuit here is built from U alone: no method reads ``table``.
-
-    Attributes:
-        states: The label of each state. Higher values of the state register are padding.
-        coin_toss: U.
-        state_qubits: The first register, least significant first.
-        coin_qubits: The second register.
-        unswapped_call: V without a final swap of the two registers, as one query. In a sequence of V
-            and its inverse the swaps cancel, provided that the output projector is on the state qubits.
-        gap: A lower bound on the chain's spectral gap.
-        table: The stationary distribution and the eigenvalues, for checks, defaults and predictions.
+    The coin toss maps ``|x> |0>`` to ``|x> sum_y sqrt(P[x, y]) |y>``, and may use scratch qubits after those.
+    The swap is left out of ``call``. In a sequence of V and its inverse the swaps cancel, provided that
+    the output projector is on the state qubits.
     """
 
     def __init__(
-        self, states: Sequence[Any], coin_toss: QuantumCircuit, gap: float, table: ChainTable
+        self, states: Sequence[Any] | int, coin_toss: QuantumCircuit, gap: float, table: ChainTable | None
     ) -> None:
-        self.states = states
-        self.coin_toss = coin_toss
-        self.gap = gap
-        self.table = table
-        bits = coin_toss.num_qubits // 2
-        self.state_qubits = list(range(bits))
-        self.coin_qubits = list(range(bits, 2 * bits))
-        both_tosses = coin_toss.compose(coin_toss.inverse(), self.coin_qubits + self.state_qubits)
-        call = self.empty_circuit()
-        call.append(Part(Part.QUERY, both_tosses), call.qubits)
-        self.unswapped_call = ProjectedUnitary(call, inputs=self.coin_qubits, herald=self.state_qubits)
+        super().__init__(states, coin_toss, gap, table)
+        bits = len(self.state_qubits)
+        self.coin_qubits = self.ancillas
+        self._next_state, scratch = self.ancillas[:bits], self.ancillas[bits:]
+        both_tosses = coin_toss.compose(coin_toss.inverse(), self._next_state + self.state_qubits + scratch)
+        self.call = ProjectedUnitary(
+            self.as_query(both_tosses), inputs=self.ancillas, herald=self.state_qubits + scratch
+        )
 
-    @property
-    def num_qubits(self) -> int:
-        return int(self.coin_toss.num_qubits)
-
-    @property
-    def phase_gap(self) -> float:
-        """A lower bound on the eigenphases of W that belong to the chain's other eigenvectors."""
-        return math.acos(1 - self.gap)
-
-    def empty_circuit(self) -> QuantumCircuit:
-        """Return the state and coin registers, with no gates."""
-        return empty_like(self.coin_toss)
-
-    def followed_by_swap(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """Return a copy of a circuit that ends by swapping the state and coin registers."""
-        result = circuit.copy()
-        result.swap(self.state_qubits, self.coin_qubits)
-        return result
-
-    def block_encoding(self) -> ProjectedUnitary:
-        """Return V, whose block for a coin of zero is the discriminant ``sqrt(P[x, y] P[y, x])``."""
-        call = self.followed_by_swap(self.unswapped_call.circuit())
-        return ProjectedUnitary(call, inputs=self.coin_qubits, herald=self.coin_qubits)
-
-    def step(self) -> QuantumCircuit:
-        """Return W."""
-        reflection = self.empty_circuit()
-        phase_on_zeros(reflection, math.pi, self.coin_qubits)
-        reflection.global_phase += math.pi
-        return reflection.compose(self.block_encoding().circuit())
-
-    def controlled_step(self) -> QuantumCircuit:
-        """Return ``(2 Pi - I) V``, controlled by one more qubit at the end. It has the eigenphases of W."""
-        circuit, own = self.empty_circuit(), range(self.num_qubits)
-        [control] = add_qubits(circuit, "control", 1)
-        circuit.compose(self.coin_toss, own, inplace=True)
-        for state, coin in zip(self.state_qubits, self.coin_qubits):
+    def add_controlled_move(self, circuit: QuantumCircuit, control: int) -> None:
+        for state, coin in zip(self.state_qubits, self._next_state):
             circuit.cswap(control, state, coin)
-        circuit.compose(self.coin_toss.inverse(), own, inplace=True)
-        circuit.z(control)
-        circuit.x(control)
-        phase_on_zeros(circuit, math.pi, [*self.coin_qubits, control])
-        circuit.x(control)
-        return circuit
 
-    def start_amplitudes(self, start: Any) -> Floats:
-        """Return the amplitudes of ``"uniform"``, of one state, or of the uniform superposition of several."""
-        size = len(self.states)
-        if isinstance(start, str) and start == "uniform":
-            return np.full(size, size**-0.5)
-        is_tuple_label = isinstance(start, tuple) and start in self.states
-        is_one_state = isinstance(start, str) or is_tuple_label or not isinstance(start, Iterable)
-        named = [start] if is_one_state else start
-        chosen = np.isin(range(size), [index_of("state", label, self.states) for label in named])
-        if not chosen.any():
-            raise InputError("Name at least one state.")
-        return chosen / math.sqrt(chosen.sum())
-
-    def state_preparation(self, amplitudes: Floats) -> QuantumCircuit:
-        """Return a circuit that loads these amplitudes into the state register."""
-        circuit = self.empty_circuit()
-        load_amplitudes(circuit, amplitudes[None], self.state_qubits)
-        return circuit
+    def finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        result = circuit.copy()
+        result.swap(self.state_qubits, self._next_state)
+        return result
 
 
 def operator_from_table(chain: Any, gap: float | None) -> WalkOperator:
     """Check a chain, or its matrix, and build its walk. ``gap`` is the user's lower bound, if any."""
     chain = chain if isinstance(chain, MarkovChain) else MarkovChain(chain)
+    if len(chain.states) > MAX_WALK_STATES:
+        raise LimitError(
+            f"A walk over a table of {len(chain.states):,} states is above the limit of {MAX_WALK_STATES:,}. "
+            "Use ising_walk, or give szegedy_walk a circuit for one step."
+        )
     if chain.order > 1 or len(chain.states) < 2:
         raise InputError(
             f"A walk needs a square matrix of at least two states; this one is {chain.matrix.shape}."
         )
-    if len(chain.states) > MAX_WALK_STATES:
-        raise LimitError(
-            f"A walk over {len(chain.states):,} states is above the limit of {MAX_WALK_STATES:,}."
-        )
-    table = ChainTable(chain)
-    bound = table.gap if gap is None else _checks.number("gap", gap, 0, 1, "(]")
+    table = ChainTable.of(chain)
+    bound = table.gap if gap is None else checked_gap(gap)
     if bound > table.gap * (1 + _GAP_ROUNDING):
         raise InputError(
             f"The gap is given as {gap:g}, but the chain's is {table.gap:.9g}. Give that or less."
         )
-    return WalkOperator(chain.states, _coin_toss(chain.matrix), bound, table)
+    return SzegedyWalk(chain.states, _coin_toss(chain.matrix), bound, table)
 
 
 def _coin_toss(matrix: Floats) -> QuantumCircuit:
@@ -150,3 +87,41 @@ def _coin_toss(matrix: Floats) -> QuantumCircuit:
     circuit = blank(state=bits, coin=bits)
     load_amplitudes(circuit, rows, list(range(bits, 2 * bits)), list(range(bits)))
     return circuit
+
+
+def operator_from_circuit(step: QuantumCircuit, gap: float | None, scratch: int) -> WalkOperator:
+    """Build the walk of the user's circuit for one step. It is simulated only if there is no ``gap``."""
+    require_bound(require_unitary("The step", step))
+    bits, odd = divmod(step.num_qubits - _checks.integer("scratch", scratch, low=0), 2)
+    if odd or bits < 1:
+        raise InputError(
+            f"A walk needs a chain, its matrix, or a step circuit on two registers of equal size and then its "
+            f"scratch. This circuit has {step.num_qubits} qubits, with scratch={scratch}."
+        )
+    toss = blank(state=bits, coin=bits, scratch=scratch).compose(unitary_part(step, zeros=False))
+    if gap is not None:
+        return SzegedyWalk(1 << bits, toss, checked_gap(gap), None)
+    table = ChainTable.of(MarkovChain(_matrix_of(toss, bits)))
+    return SzegedyWalk(1 << bits, toss, table.gap, table)
+
+
+def _matrix_of(toss: QuantumCircuit, bits: int) -> Floats:
+    """Simulate a step on every state at once, check that it is one, and return its transition matrix."""
+    if toss.num_qubits + bits > _MOST_SIMULATED_QUBITS:
+        raise LimitError(
+            f"A step on {toss.num_qubits} qubits is too large for its gap to be computed. Give a lower bound "
+            "as gap."
+        )
+    circuit, size = toss.copy_empty_like(), 1 << bits
+    copy = add_qubits(circuit, "copy", bits)
+    circuit.h(copy)
+    circuit.cx(copy, range(bits))
+    circuit.compose(toss, range(toss.num_qubits), inplace=True)
+    state = Program(circuit, outcome=range(circuit.num_qubits)).state()
+    by_register = state.data.reshape(size, -1, size, size) * size**0.5  # the copy, scratch, coin and state
+    amplitudes = by_register[np.arange(size), 0, :, np.arange(size)]
+    if np.abs((np.abs(amplitudes) ** 2).sum(axis=1) - 1).max() > _STEP_TOLERANCE:
+        raise InputError("The step must leave its first register as it is, and return its scratch to zero.")
+    if np.abs(amplitudes - np.abs(amplitudes)).max() > _STEP_TOLERANCE:
+        raise InputError("The step's amplitudes must be sqrt(P[x, y]), but some have a sign or a phase.")
+    return np.where(amplitudes.real > _ROUND_OFF, amplitudes.real**2, 0.0)

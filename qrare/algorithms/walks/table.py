@@ -1,10 +1,11 @@
-"""What is known classically of a walk whose chain is given as a table of transition probabilities."""
+"""What is known classically of a walk whose transition probabilities have been listed."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from qrare import _checks
 from qrare._checks import Floats, shown
 from qrare.errors import InputError, LimitError
 from qrare.models.chain import MarkovChain
@@ -29,13 +30,13 @@ class ChainTable:
         gap: The spectral gap, ``1 - max |other_eigenvalues|``.
 
     Raises:
-        InputError: The chain is reducible, periodic or not reversible.
+        InputError: The chain is periodic.
         LimitError: Its gap is too small for a walk.
     """
 
-    def __init__(self, chain: MarkovChain) -> None:
+    def __init__(self, chain: MarkovChain, stationary: Floats) -> None:
         self.chain = chain
-        self.stationary = _stationary_if_reversible(chain)
+        self.stationary = stationary
         eigenvalues, self._eigenvectors = np.linalg.eigh(np.sqrt(chain.matrix * chain.matrix.T))
         if eigenvalues[0] < -1 + _EIGENVALUE_ROUNDING and not chain.matrix.diagonal().any():
             raise InputError(
@@ -47,6 +48,11 @@ class ChainTable:
             raise LimitError(
                 f"The chain's gap is under {_LEAST_GAP:g}, so a walk would take millions of calls."
             )
+
+    @classmethod
+    def of(cls, chain: MarkovChain) -> ChainTable:
+        """Check that a chain is irreducible and reversible, and solve for its stationary distribution."""
+        return cls(chain, _stationary_if_reversible(chain))
 
     @property
     def stationary_amplitudes(self) -> Floats:
@@ -61,6 +67,11 @@ class ChainTable:
             amplitudes: The state that enters the filter.
         """
         return (np.append(responses, 1.0) * (amplitudes @ self._eigenvectors)) ** 2
+
+
+def checked_gap(gap: float) -> float:
+    """Check the user's lower bound on a spectral gap."""
+    return _checks.number("gap", gap, 0, 1, "(]")
 
 
 def _stationary_if_reversible(chain: MarkovChain) -> Floats:

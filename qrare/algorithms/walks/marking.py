@@ -1,0 +1,114 @@
+"""Restrict a stationary state to a set of states, which is given as a list, an oracle or an event."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qrare.algorithms.running import check_calls
+from qrare.algorithms.walks.detectors import ChebyshevFilter
+from qrare.algorithms.walks.inputs import InputState, checked_floor, fixed_point
+from qrare.algorithms.walks.operators import WalkOperator
+from qrare.algorithms.walks.walk import StationaryState
+from qrare.circuits import ProjectedUnitary
+from qrare.circuits.multiplexer import keep_amplitudes
+from qrare.circuits.registers import add_qubits
+from qrare.circuits.sequences import amplify_from
+
+_CX_PER_CONTROL = 6
+
+
+@dataclass(frozen=True)
+class Marking:
+    """A circuit on a walk's qubits and some more, whose ``flag`` ends at zero for the marked states.
+
+    Attributes:
+        mass: The stationary probability of those states, if the walk has a table.
+    """
+
+    walk: WalkOperator
+    circuit: QuantumCircuit
+    flag: int
+    mass: float | None
+
+    @classmethod
+    def of(cls, marked: Any, walk: WalkOperator) -> Marking:
+        """Read a ``marked`` argument."""
+        return cls._of_list(walk.codes(marked), walk)
+
+    @classmethod
+    def _of_list(cls, codes: list[int], walk: WalkOperator) -> Marking:
+        """Mark states by a table, or by one multi-controlled gate for each if that takes fewer gates."""
+        circuit, state = walk.empty_circuit(), walk.state_qubits
+        [flag] = add_qubits(circuit, "flag", 1)
+        if walk.size <= _CX_PER_CONTROL * len(state) * len(codes):
+            keep_amplitudes(circuit, np.isin(np.arange(walk.size), codes).astype(float), flag, state)
+        else:
+            circuit.x(flag)
+            for code in codes:
+                circuit.mcx(state, flag, ctrl_state=code)
+        return cls(walk, circuit, flag, None if walk.table is None else walk.table.stationary[codes].sum())
+
+    def floor(self, min_mass: float | None) -> float:
+        """Check the user's lower bound on the mass, or supply one."""
+        return checked_floor("min_mass", min_mass, self.mass, 0.0, "The probability of the marked states is")
+
+
+def prepare_marked(
+    state: Any,
+    marked: Any,
+    *,
+    min_mass: float | None = None,
+    infidelity: float = 1e-3,
+    success: float = 0.99,
+) -> StationaryState:
+    """Restrict one copy of a stationary state to some of the chain's states.
+
+    Args:
+        state: A prepared stationary state, or a walk or a chain, as for ``step_stationary``.
+        marked: The states to keep: a list of them, an event such as ``qrare.Score(weights) >= 3`` or
+            ``qrare.marked(oracle)``, or that oracle circuit itself.
+        min_mass: A lower bound on their total stationary probability. If the walk has a table, the bound is
+            checked, and the default is the true value. Otherwise it must be given, and is taken on trust.
+        infidelity: The largest ``1 - |<wanted|state>|^2`` of the accepted state, given an exact input.
+        success: The least probability that this step's post-selection succeeds.
+
+    Returns:
+        A program whose accepted shots are the marked states, in their stationary proportions.
+
+    Raises:
+        InputError: An argument is wrong, such as a marked state that the chain does not have, or a ``min_mass``
+            above the true probability.
+        LimitError: One shot would take too many walk calls.
+
+    Example:
+        >>> from qrare.algorithms.walks import prepare_marked, prepare_stationary
+        >>> state = prepare_stationary([[0.9, 0.1], [0.3, 0.7]])
+        >>> list(prepare_marked(state, [1]).run(seed=1).counts)
+        [1]
+    """
+    given = InputState.of(state)
+    return restricted(given, Marking.of(marked, given.walk), min_mass, infidelity, success)
+
+
+def restricted(
+    given: InputState, marking: Marking, min_mass: float | None, infidelity: float, success: float
+) -> StationaryState:
+    """Do the work of ``prepare_marked``."""
+    walk = given.walk
+    amplification, leak = fixed_point(marking.floor(min_mass), infidelity, success)
+    walk_filter = ChebyshevFilter.cheapest(walk, leak)
+    check_calls((amplification.calls - 1) * walk_filter.calls, "walk calls")
+
+    # The input already is the stationary state, so the block's first call needs the marking only.
+    circuit = marking.circuit.copy()
+    block = circuit.compose(walk_filter.circuit().inverse(), range(walk.num_qubits), front=True)
+    amplify_from(
+        circuit, ProjectedUnitary(block, inputs=walk.coin_qubits, herald=[marking.flag]), amplification
+    )
+    predicted = None if marking.mass is None else amplification.success(marking.mass)
+    inner = given.followed_by(circuit, walk, predicted)
+    return StationaryState(inner, walk_filter.calls, amplification.calls, from_table=given.from_table)
