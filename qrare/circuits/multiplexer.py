@@ -92,16 +92,25 @@ def rotate(
 ) -> None:
     """Append a rotation of the target by ``angles[c]`` when the controls hold ``c``.
 
-    Angles that are parameter expressions give plain gates. ``axis`` and ``fresh`` are as for ``Multiplexer``.
+    ``axis`` and ``fresh`` are as for ``Multiplexer``.
     """
-    if angles.dtype == object:
-        terms = parity.hadamard(angles) / len(angles)
-        masks = parity.short_walk(range(len(angles)))[::-1]
-        steps = parity.walk(axis, zip(masks, terms[masks]), masks[0] if fresh else 0)
-        network = append_steps(QuantumCircuit(len(controls) + 1), steps)
-        circuit.compose(network, [target, *controls], inplace=True)
-    else:
-        _append_terms(circuit, parity.walsh_terms(angles), target, controls, axis=axis, fresh=fresh)
+    _append_terms(circuit, parity.walsh_terms(angles), target, controls, axis=axis, fresh=fresh)
+
+
+def rotate_fresh_by_terms(
+    circuit: QuantumCircuit, terms: np.ndarray, target: int, controls: Sequence[int]
+) -> None:
+    """Append the RY rotation of a fresh target whose angles have these Walsh coefficients.
+
+    They may be parameters, which give plain gates with one parameter in each. If the angles were the
+    parameters, every gate would hold a sum over all of them.
+    """
+    if terms.dtype != object:
+        _append_terms(circuit, terms, target, controls, axis="y", fresh=True)
+        return
+    masks = parity.short_walk(range(len(terms)))[::-1]
+    steps = parity.walk("y", zip(masks, terms[masks]), masks[0])
+    circuit.compose(append_steps(QuantumCircuit(len(controls) + 1), steps), [target, *controls], inplace=True)
 
 
 def _append_terms(

@@ -29,7 +29,7 @@ def bits_of(mask: int) -> Iterator[int]:
 
 
 def hadamard(values: np.ndarray) -> np.ndarray:
-    """Return the Walsh-Hadamard transform, not normalised. The values may be parameter expressions."""
+    """Return the Walsh-Hadamard transform, not normalised."""
     size = len(values)
     for level in range(size.bit_length() - 1):
         pairs = values.reshape(-1, 2, 1 << level)

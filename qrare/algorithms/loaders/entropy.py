@@ -25,7 +25,8 @@ from qrare.algorithms.loaders.families import LINEAR, QUADRATIC, Mixture
 from qrare.algorithms.loaders.loader import Boost, RawLoader, TemplateBinding
 from qrare.backends.program import Program
 from qrare.circuits import ProjectedUnitary, qsvt
-from qrare.circuits.multiplexer import amplitude_tree, rotate
+from qrare.circuits.multiplexer import amplitude_tree, rotate_fresh_by_terms
+from qrare.circuits.parity import walsh_terms
 from qrare.circuits.registers import add_qubits, empty_like
 from qrare.errors import InputError, LimitError
 from qrare.qsp.amplification import Amplification
@@ -109,7 +110,8 @@ class EntropyAnsatz:
 
     Loaders that share an ansatz share its templates, and so what was compiled from them. The angles are
     ordered as: the closing ladder and the opening ladder, each as [constraint, latent value]; then the
-    tree that loads the latent qubits; and last the damping angle of the amplification, if it has one.
+    tree that loads the latent qubits; and last the damping angle of the amplification, if it has one. Each
+    rotation that the latent qubits control is held as the Walsh coefficients of its angles.
 
     Args:
         exponent: The constraints.
@@ -142,7 +144,8 @@ class EntropyAnsatz:
         offsets = np.array([part.offset for part in mixture.components])
         shares = mixture.latent_weights(2 * offsets + totals / mixture.power)
         ladder_angles = self._ladder_angles(coefficients, totals)
-        angles = np.concatenate([ladder_angles.ravel(), *self._tree_angles(shares)])
+        rotations = [*ladder_angles.reshape(-1, 1 << self._latent_bits), *self._tree_angles(shares)]
+        angles = np.concatenate([walsh_terms(rotation) for rotation in rotations])
         circuit, herald, latent = self._circuit(angles)
         joint = self._joint_probabilities(coefficients, totals, shares)
         return RawLoader("medl", circuit, joint, herald, latent, self._polynomial.degree), angles
@@ -198,7 +201,7 @@ class EntropyAnsatz:
         choose_component = empty_like(inner_of(exponential))
         for depth, bit in enumerate(reversed(range(self._latent_bits))):
             level = tree_angles[2**depth - 1 : 2 ** (depth + 1) - 1]
-            rotate(choose_component, level, latent[bit], latent[bit + 1 :], fresh=True)
+            rotate_fresh_by_terms(choose_component, level, latent[bit], latent[bit + 1 :])
         circuit = choose_component.copy()
         circuit.h(range(self._grid.bits))
         circuit.compose(inner_of(exponential), inplace=True)
@@ -212,10 +215,10 @@ class EntropyAnsatz:
     def _ladder(self, like: QuantumCircuit, rungs: np.ndarray, latent: Sequence[int]) -> QuantumCircuit:
         """Prepare the ladder qubits. All zeros selects the identity, and qubit ``k`` alone constraint ``k``."""
         circuit, ladder = empty_like(like), self._exponent.blocks.ladder
-        rotate(circuit, rungs[0], ladder[0], latent, fresh=True)
-        for before, qubit, angles in zip(ladder, ladder[1:], rungs[1:]):
-            only_if_before = np.concatenate([np.zeros(len(angles)), angles])
-            rotate(circuit, only_if_before, qubit, [*latent, before], fresh=True)
+        rotate_fresh_by_terms(circuit, rungs[0], ladder[0], latent)
+        for before, qubit, terms in zip(ladder, ladder[1:], rungs[1:]):
+            only_if_before = np.concatenate([terms / 2, -terms / 2])
+            rotate_fresh_by_terms(circuit, only_if_before, qubit, [*latent, before])
             circuit.cx(qubit, before)
         return circuit
 
