@@ -292,4 +292,4 @@ def test_refusals(call, message):
 
 def test_no_accepted_shot_is_refused():
     with pytest.raises(InputError, match="No shot was accepted"):
-        calibrate(np.ones(16), "normal", (0, 15), (14, 2), [(0, 15), (1, 9)], shots=10, seed=1)
+        calibrate(np.ones(16), "normal", (0, 15), (5, 16), [(0, 15), (9, 64)], shots=1, seed=1)

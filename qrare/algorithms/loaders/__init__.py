@@ -5,5 +5,6 @@ The maximum-entropy loader and its calibration follow Zhuang et al. (arXiv:2406.
 
 from qrare.algorithms.loaders.calibration import calibrate
 from qrare.algorithms.loaders.choice import load_distribution, load_mixture
+from qrare.algorithms.loaders.digital import load_digital_mixture
 
-__all__ = ["calibrate", "load_distribution", "load_mixture"]
+__all__ = ["calibrate", "load_digital_mixture", "load_distribution", "load_mixture"]

@@ -88,13 +88,14 @@ class Recipe:
             exponent = Exponent(mixture, self.ripple, self.constraints)
             ansatz = EntropyAnsatz(exponent, mixture, self.budget or exponent.default_budget(mixture))
         raw, angles = ansatz.load(mixture)
-        boost = self._boost(raw, earlier)
+        boost = self.boost(raw, earlier)
         inner = LoaderCircuit(mixture, raw, boost, rebuild=replace(self, ansatz=ansatz).build)
         return ReboundLoader(inner, ansatz.binding(raw, angles, boost), ansatz.budget)
 
-    def _boost(self, raw: RawLoader, earlier: Boost | None = None) -> Boost:
+    def boost(self, raw: RawLoader, earlier: Boost | None = None) -> Boost:
+        """Design the amplification, and refuse a loader that is accepted too rarely."""
         if raw.acceptance < self.least_acceptance:
-            better = '"sine" or "exact"' if raw.method == "medl" else '"exact"'
+            better = '"sine" or "exact"' if raw.method in ("medl", "digital") else '"exact"'
             raise LimitError(
                 f"This loader would be accepted with probability {raw.acceptance:.2g}, under the limit of "
                 f"{_LEAST_ACCEPTANCE:g}: the density is narrow, or far off centre. Use method={better}, or "
@@ -103,7 +104,7 @@ class Recipe:
         return Boost.of(self.amplify, raw, earlier)
 
     def _amplified(self, mixture: Mixture, raw: RawLoader) -> Loader:
-        return Loader(LoaderCircuit(mixture, raw, self._boost(raw), rebuild=self.build))
+        return Loader(LoaderCircuit(mixture, raw, self.boost(raw), rebuild=self.build))
 
     def _cheapest(self, mixture: Mixture) -> Loader:
         """Return the loader with the fewest CX gates for each accepted shot."""

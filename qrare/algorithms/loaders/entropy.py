@@ -126,7 +126,7 @@ class EntropyAnsatz:
         self._grid = mixture.grid
         self._latent_bits = mixture.latent_bits
         self._density_encoding = mixture.density_encoding
-        self._polynomial = _cosh_polynomial(budget, exponent.ripple)
+        self.polynomial = _cosh_polynomial(budget, exponent.ripple)
         self._ladder_shape = (2, len(exponent.constraints), 1 << self._latent_bits)
         tree_angles = (1 << self._latent_bits) - 1
         self._parameters = ParameterVector("angle", math.prod(self._ladder_shape) + tree_angles + 1)
@@ -143,12 +143,11 @@ class EntropyAnsatz:
         totals = np.abs(coefficients).sum(axis=1)
         offsets = np.array([part.offset for part in mixture.components])
         shares = mixture.latent_weights(2 * offsets + totals / mixture.power)
-        ladder_angles = self._ladder_angles(coefficients, totals)
-        rotations = [*ladder_angles.reshape(-1, 1 << self._latent_bits), *self._tree_angles(shares)]
-        angles = np.concatenate([walsh_terms(rotation) for rotation in rotations])
+        tree = [walsh_terms(level) for level in self._tree_angles(shares)]
+        angles = np.concatenate([self.ladder_terms(coefficients), *tree])
         circuit, herald, latent = self._circuit(angles)
-        joint = self._joint_probabilities(coefficients, totals, shares)
-        return RawLoader("medl", circuit, joint, herald, latent, self._polynomial.degree), angles
+        joint = self.joint_probabilities(coefficients, totals, shares)
+        return RawLoader("medl", circuit, joint, herald, latent, self.polynomial.degree), angles
 
     def binding(self, raw: RawLoader, angles: Floats, boost: Boost) -> TemplateBinding:
         """Return the template for what ``load`` gave, once it is amplified, with the values of its parameters."""
@@ -157,8 +156,9 @@ class EntropyAnsatz:
             values.append(boost.damping_angle)
         return TemplateBinding(partial(self._template, raw, boost), dict(zip(self._parameters, values)))
 
-    def _ladder_angles(self, coefficients: Floats, totals: Floats) -> Floats:
+    def ladder_terms(self, coefficients: Floats) -> Floats:
         """Return the angles of the two ladders. They are equal, but that the opening one carries the signs."""
+        totals = np.abs(coefficients).sum(axis=1)
         # The weights of the linear combination, as [component, term]. The first term is the identity.
         weights = np.column_stack([self.budget - totals, np.abs(coefficients)])
         weight_of_later_terms = np.cumsum(weights[:, :0:-1], axis=1)[:, ::-1]
@@ -169,34 +169,38 @@ class EntropyAnsatz:
         angles = np.zeros(self._ladder_shape)
         angles[0, :, : len(totals)] = unsigned.T
         angles[1, :, : len(totals)] = signed.T
-        return angles
+        return np.concatenate([walsh_terms(rung) for rung in angles.reshape(-1, angles.shape[-1])])
 
     def _tree_angles(self, shares: Floats) -> list[Floats]:
         """Return the angles that load the components' shares into the latent qubits, top qubit first."""
         amplitudes = np.pad(np.sqrt(shares), (0, (1 << self._latent_bits) - len(shares)))
         return [angles for _, angles, _ in amplitude_tree(amplitudes, self._latent_bits)]
 
-    def _joint_probabilities(self, coefficients: Floats, totals: Floats, shares: Floats) -> Floats:
+    def joint_probabilities(self, coefficients: Floats, totals: Floats, shares: Floats) -> Floats:
         """Predict the probability that a shot gives each grid point and is accepted."""
         mixed = np.zeros(self._grid.size)
         for share, row, total in zip(shares, coefficients, totals):
             block = 1 + (row @ self._exponent.blocks.values - total) / self.budget
-            amplitudes = self._polynomial.response(frequency(np.abs(block)))
+            amplitudes = self.polynomial.response(frequency(np.abs(block)))
             mixed += share * (amplitudes if self._density_encoding else amplitudes**2)
         return (mixed**2 if self._density_encoding else mixed) / self._grid.size
+
+    def combination(self, ladder_terms: np.ndarray) -> tuple[QuantumCircuit, list[int]]:
+        """Return the block encoding of ``y`` for the component that the latent qubits hold, and those qubits."""
+        select = self._exponent.blocks.circuit.copy()
+        latent = add_qubits(select, "latent", self._latent_bits)
+        closing, opening = (
+            self._ladder(select, rungs, latent) for rungs in ladder_terms.reshape(self._ladder_shape)
+        )
+        return opening.compose(select).compose(closing.inverse()), latent
 
     def _circuit(self, angles: np.ndarray) -> tuple[QuantumCircuit, list[int], list[int]]:
         """Return the circuit, its herald and its latent qubits, for angles that are numbers or parameters."""
         blocks = self._exponent.blocks
-        ladder_angles, tree_angles = np.split(angles, [math.prod(self._ladder_shape)])
-        select = blocks.circuit.copy()
-        latent = add_qubits(select, "latent", self._latent_bits)
-        closing, opening = (
-            self._ladder(select, rungs, latent) for rungs in ladder_angles.reshape(self._ladder_shape)
-        )
-        combination = opening.compose(select).compose(closing.inverse())
+        ladder_terms, tree_angles = np.split(angles, [math.prod(self._ladder_shape)])
+        combination, latent = self.combination(ladder_terms)
         block = ProjectedUnitary(combination, inputs=blocks.ancillas, herald=blocks.ancillas)
-        exponential = qsvt(block, self._polynomial)
+        exponential = qsvt(block, self.polynomial)
 
         choose_component = empty_like(inner_of(exponential))
         for depth, bit in enumerate(reversed(range(self._latent_bits))):

@@ -190,14 +190,31 @@ class Component:
         return [isinstance(self.family, str) and name != "mean" for name in self.names]
 
 
+def family_name(family: Any) -> str:
+    """Check the name of a family, and return its usual spelling."""
+    spelled = _files.plain_key(family).replace(" ", "_") if isinstance(family, str) else family
+    return _checks.choice("family", spelled, list(_FAMILIES))
+
+
+def log_densities_at_middle(family: str, params: Sequence[Any], grid: PointGrid) -> Floats:
+    """Return ``ln p`` at the middle of the grid for a named family, whose parameters may be arrays."""
+    known = _FAMILIES[family]
+    return known.scipy_family.logpdf(grid.middle, **known.scipy_arguments(*_completed(family, params, grid)))
+
+
+def _completed(family: str, given: Sequence[Any], grid: PointGrid) -> Sequence[Any]:
+    """Add Pareto's default scale."""
+    return given if len(given) == len(_FAMILIES[family].names) else [*given, grid.low]
+
+
 def component(family: Any, params: Any, grid: PointGrid) -> Component:
     """Check a family and its parameters, and write the density in maximum-entropy form."""
     if not isinstance(family, str):
         return _custom_component(family, params, grid)
-    name = _checks.choice("family", _files.plain_key(family).replace(" ", "_"), list(_FAMILIES))
+    name = family_name(family)
     known = _FAMILIES[name]
     given = _checked_params(name, params)
-    values = given if len(given) == len(known.names) else [*given, grid.low]  # Pareto's default scale
+    values = _completed(name, given, grid)
     linear, square, log = known.terms(*values)
     if log is not None and grid.low <= 0:
         raise InputError(
@@ -214,10 +231,9 @@ def component(family: Any, params: Any, grid: PointGrid) -> Component:
         coefficients[QUADRATIC] = square * grid.radius**2 / 4
     if log is not None:
         coefficients[LOG] = log * math.log(grid.high / grid.low) / 4
-    arguments = known.scipy_arguments(*values)
     [exponent_at_middle] = grid.exponent(coefficients, np.array([grid.middle]))
-    offset = known.scipy_family.logpdf(grid.middle, **arguments) / 2 - exponent_at_middle
-    mean = known.scipy_family.mean(**arguments)
+    offset = log_densities_at_middle(name, given, grid) / 2 - exponent_at_middle
+    mean = known.scipy_family.mean(**known.scipy_arguments(*values))
     return Component(name, tuple(given), coefficients, float(offset), float(mean))
 
 

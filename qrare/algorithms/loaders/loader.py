@@ -25,6 +25,12 @@ from qrare.qsp.amplification import Amplification, exact_rounds
 
 _FIXED_POINT_SUCCESS = 0.99
 
+IN_STEPS = "in steps"
+"""An amplification for a search over parameters. It takes 1, 3, 7, 15, ... calls, so few circuits are compiled."""
+_WORTH_AMPLIFYING = 0.1  # a higher acceptance is left as it is
+_MOST_CALLS_IN_STEPS = 2047
+_LARGEST_ANGLE = 2 * math.pi / 3  # with half of this angle as the least, about 3/4 of the shots are accepted
+
 
 @dataclass(frozen=True)
 class RawLoader:
@@ -74,6 +80,8 @@ class Boost:
         if kind == "none" or not raw.herald:
             return cls(Amplification())
         acceptance = min(1.0, raw.acceptance)
+        if kind == IN_STEPS:
+            return cls(Amplification(_calls_in_steps(acceptance)))
         if kind == "fixed-point":
             if earlier is not None and (earlier.amplification.floor or 1.0) <= acceptance:
                 return earlier
@@ -99,6 +107,14 @@ class Boost:
         """Return the probability that a shot of the amplified circuit is accepted."""
         damping = math.cos((self.damping_angle or 0.0) / 2) ** 2
         return self.amplification.success(raw.acceptance * damping)
+
+
+def _calls_in_steps(acceptance: float) -> int:
+    calls, angle = 1, math.asin(math.sqrt(acceptance))
+    if acceptance < _WORTH_AMPLIFYING:
+        while calls < _MOST_CALLS_IN_STEPS and (2 * calls + 1) * angle <= _LARGEST_ANGLE:
+            calls = 2 * calls + 1
+    return calls
 
 
 class LoaderCircuit(Executable):

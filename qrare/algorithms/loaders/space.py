@@ -87,6 +87,18 @@ class ParameterSpace:
         )
         return replace(self._start, components=parts, weights=softmax(np.append(0, _LOGIT_UNIT * logits)))
 
+    def errors(self, point: Floats, covariance: Floats) -> tuple[list[tuple[float, ...]], Floats]:
+        """Turn a point's covariance into standard errors: of each component's parameters, and of the weights."""
+        fitted, count = self.mixture(point), len(self._low)
+        params = np.concatenate([part.params for part in fitted.components])
+        slopes = self._span * np.where(self._is_logarithmic, params, 1.0)
+        remaining = iter((slopes * np.sqrt(covariance.diagonal()[:count])).tolist())
+        weights = fitted.weights
+        by_logit = _LOGIT_UNIT * (np.diag(weights) - np.outer(weights, weights))[:, 1:]
+        variances = ((by_logit @ covariance[count:, count:]) * by_logit).sum(axis=1)
+        by_component = [tuple(itertools.islice(remaining, len(part.params))) for part in fitted.components]
+        return by_component, np.sqrt(np.maximum(variances, 0))
+
 
 def _checked_range(part: Component, param_bounds: Any) -> Floats:
     """Return the lower and the higher bound of each of a component's parameters, as rows."""
