@@ -17,9 +17,10 @@ from scipy.special import softmax
 from qrare import _checks
 from qrare._checks import Floats, Seed
 from qrare._display import Printable, View
+from qrare._facade import inner_of
 from qrare._progress import step as progress
-from qrare.algorithms.gibbs.bounds import BIN_WIDTHS, ScoreEstimator
-from qrare.algorithms.gibbs.encodings import RowScores
+from qrare.algorithms.gibbs.bounds import BIN_WIDTHS, ScoreEstimator, checked_copies, checked_method
+from qrare.algorithms.gibbs.oracle import EntryOracle, MatrixOracle, scores_of
 from qrare.algorithms.gibbs.sampler import GibbsCircuit, SamplingOptions, draw_rows
 from qrare.algorithms.running import Runner
 from qrare.backends.costs.resources import Resources
@@ -31,6 +32,7 @@ __all__ = ["count_zero_sum", "solve_zero_sum"]
 
 _THEOREM_STEP = math.sqrt(3) / 6  # the paper's theorem holds for steps under this
 _MOST_STEP = 1e6
+_ORACLE_SUPPORT = 256
 _SAMPLERS = {
     "circuit": "circuits that were run",
     "classical": "NumPy samples (a reference)",
@@ -102,13 +104,25 @@ class Solution(Printable):
 class _ScaledPayoff(NamedTuple):
     """A payoff written as ``offset + unit * matrix``, where the matrix has entries in [0, 1]."""
 
-    matrix: Floats
+    matrix: Floats | EntryOracle
     offset: float
     unit: float
+
+    def for_each_player(self) -> tuple[Floats | EntryOracle, Floats | EntryOracle]:
+        """Return what the row player and the column player maximise, each with its own moves as the rows."""
+        if isinstance(self.matrix, EntryOracle):
+            return self.matrix.complement(), self.matrix.transposed()
+        return 1 - self.matrix, self.matrix.T
+
+    def table(self) -> Floats:
+        """Return the matrix as a table, for which an oracle is simulated."""
+        return self.matrix.simulated() if isinstance(self.matrix, EntryOracle) else self.matrix
 
 
 def _scaled(payoff: Any) -> _ScaledPayoff:
     """Check a payoff and scale it to [0, 1]. One that already lies there is left as it is."""
+    if isinstance(payoff, MatrixOracle):
+        return _ScaledPayoff(inner_of(payoff), 0.0, 1.0)
     matrix = _checks.array("payoff", payoff, 2)
     low, high = float(matrix.min()), float(matrix.max())
     if not math.isfinite(high - low):
@@ -126,19 +140,20 @@ class _StrategySampler:
         last_program: The sampling circuit that was run last, if any.
     """
 
-    def __init__(self, kind: str, samples: int, runner: Runner) -> None:
+    def __init__(self, kind: str, samples: int, runner: Runner, options: SamplingOptions) -> None:
+        self._options = options
         self._kind = kind
         self._samples = samples
         self._runner = runner
         self.last_program: Program | None = None
 
-    def draw(self, matrix: Floats, weights: Floats) -> Floats:
-        """Return the frequencies of samples from ``softmax(matrix @ weights)``."""
+    def draw(self, matrix: Floats | EntryOracle, table: Floats, weights: Floats) -> Floats:
+        """Return the frequencies of samples from ``softmax(matrix @ weights)``. Only a reference reads ``table``."""
         if self._kind == "exact":
-            return softmax(matrix @ weights)
+            return softmax(table @ weights)
         if self._kind == "classical":
-            return self._runner.rng.multinomial(self._samples, softmax(matrix @ weights)) / self._samples
-        drawn = draw_rows(RowScores.of(matrix, weights), self._samples, self._runner, SamplingOptions())
+            return self._runner.rng.multinomial(self._samples, softmax(table @ weights)) / self._samples
+        drawn = draw_rows(scores_of(matrix, weights), self._samples, self._runner, self._options)
         self.last_program = drawn.program
         return drawn.frequencies
 
@@ -151,6 +166,8 @@ def solve_zero_sum(
     samples_per_round: int = 100,
     max_rounds: int = 200,
     sampler: str = "circuit",
+    method: str = "estimate",
+    copies: int = 1,
     backend: Backend = AER,
     seed: Seed = None,
 ) -> Solution:
@@ -160,7 +177,8 @@ def solve_zero_sum(
     to all that the other has played so far. The result is the average over the rounds.
 
     Args:
-        payoff: A matrix of what the row player pays the column player.
+        payoff: A matrix of what the row player pays the column player, as a table or a ``matrix_oracle``. An
+            oracle is simulated once, since the gap is computed from all entries.
         target_gap: Stop once the gap is at most this, in the payoff's units. ``None`` plays all rounds.
         step: The learning rate of the multiplicative weights. The default is too large for the paper's
             theorem, but takes far fewer rounds.
@@ -168,6 +186,9 @@ def solve_zero_sum(
         max_rounds: Stop after this many rounds, even if the target gap is not reached.
         sampler: ``"circuit"`` takes every bound and sample from a circuit. For comparison, ``"classical"``
             samples with NumPy, and ``"exact"`` uses the Gibbs distributions themselves.
+        method: How the circuits find their bounds, as for ``find_top_k``. ``"search"`` only searches if a
+            player has more moves than ``samples_per_round``.
+        copies: For ``"search"``, as for ``find_top_k``.
         backend: Where the circuits run.
         seed: Makes a simulation repeatable.
 
@@ -186,14 +207,17 @@ def solve_zero_sum(
         >>> solution.converged, solution.lower <= 0 <= solution.upper
         (True, True)
     """
-    matrix, offset, unit = _scaled(payoff)
+    scaled = _scaled(payoff)
     step = _checks.number("step", step, 0, _MOST_STEP)
     target = None if target_gap is None else _checks.number("target_gap", target_gap, 0)
     samples = _checks.integer("samples_per_round", samples_per_round, high=MAX_TABLE)
     max_rounds = _checks.integer("max_rounds", max_rounds)
     sampler = _checks.choice("sampler", sampler, list(_SAMPLERS))
+    options = SamplingOptions(checked_method(method), checked_copies(copies, method))
     runner = Runner(backend, seed)
-    strategies = _StrategySampler(sampler, samples, runner)
+    strategies = _StrategySampler(sampler, samples, runner, options)
+    matrix, offset, unit = scaled.table(), scaled.offset, scaled.unit
+    for_rows, for_columns = scaled.for_each_player()
 
     num_rows, num_columns = matrix.shape
     x, sum_of_x = np.zeros(num_rows), np.zeros(num_rows)
@@ -205,8 +229,8 @@ def solve_zero_sum(
         column_weights = step * (sum_of_y + y)
         row_weights = step * (sum_of_x + x)
         with progress(f"Round {rounds} of at most {max_rounds}"):
-            x = strategies.draw(1 - matrix, column_weights)
-            y = strategies.draw(matrix.T, row_weights)
+            x = strategies.draw(for_rows, 1 - matrix, column_weights)
+            y = strategies.draw(for_columns, matrix.T, row_weights)
         sum_of_x += x
         sum_of_y += y
         paid += float(x @ matrix @ y)
@@ -246,7 +270,10 @@ class GameCounts(Printable):
         ripple: The error allowed in the polynomial for the exponential.
         degree: That polynomial's degree in the last round.
         estimation: The cost of one shot of the row player's amplitude estimation in the last round.
-        sampling: The cost of one shot of the row player's sampling circuit in the last round.
+        sampling: The cost of one shot of the row player's sampling circuit in the last round, with no amplification.
+        search: One Grover round of that player's search for the top rows, with the paper's coherent median in
+            its oracle. This is a program, whose ``resources`` counts its gates.
+        support: The columns that were taken to have a weight in the last round.
     """
 
     rounds: int
@@ -256,12 +283,15 @@ class GameCounts(Printable):
     degree: int
     estimation: Resources
     sampling: Resources
+    search: Program
+    support: int
 
     def _view(self) -> View:
-        facts = self._named("rounds", "rounds_with_sampler_error", "beta", "ripple", "degree")
+        facts = self._named("rounds", "rounds_with_sampler_error", "beta", "ripple", "degree", "support")
         for name, cost in (("estimation", self.estimation), ("sampling", self.sampling)):
             text = f"{cost.qubits} qubits, {cost.queries:,} queries, {cost.two_qubit_gates:,} two-qubit gates"
             facts.append((name, text))
+        facts.append(("search round", f"{self.search.num_qubits:,} qubits, {self.search.queries:,} queries"))
         return View("Zero-sum game at the paper's constants (a count)", facts)
 
 
@@ -271,15 +301,20 @@ def count_zero_sum(
     target_gap: float = 0.1,
     step: float = 0.25,
     sampler_error: float = 0.005,
+    copies: int = 15,
+    support: int | None = None,
     backend: Backend = None,
 ) -> GameCounts:
     """Count the rounds that the paper's theorem asks for, and the gates of the last round's circuits.
 
     Args:
-        payoff: A matrix of what the row player pays the column player.
+        payoff: A matrix of what the row player pays the column player, as a table or a ``matrix_oracle``.
         target_gap: The duality gap to reach, in the payoff's units.
         step: The learning rate of the multiplicative weights. It must be under ``sqrt(3) / 6``.
         sampler_error: The total variation distance allowed in the distribution of each sample.
+        copies: The estimations whose median the search takes. An odd number.
+        support: How many different columns the column player has played by the last round. Their weights are a
+            table in every query. The default is all columns of a table, and up to 256 of an oracle.
         backend: The device to count for. ``None`` means CX gates between any two qubits.
 
     Returns:
@@ -294,21 +329,31 @@ def count_zero_sum(
         >>> count_zero_sum([[1, 0], [0, 1]], target_gap=0.5).rounds
         52
     """
-    matrix, _, unit = _scaled(payoff)
+    scaled = _scaled(payoff)
     step = _checks.number("step", step, 0, _THEOREM_STEP)
-    gap = _checks.number("target_gap", target_gap, 0) / unit
+    gap = _checks.number("target_gap", target_gap, 0) / scaled.unit
     error = _checks.number("sampler_error", sampler_error, 0, 1)
-    num_rows, num_columns = matrix.shape
-    rounds, rounds_with_error = _theorem_rounds(matrix.size, gap, step, error)
-    ripple = (
-        min(rounds, num_rows) * error**2 / (300 * num_rows)
-    )  # the paper's accuracy for this sampler error
+    copies, is_oracle = checked_copies(copies), isinstance(scaled.matrix, EntryOracle)
+    num_rows, num_columns = scaled.matrix.shape
+    if support is None:
+        support = min(num_columns, _ORACLE_SUPPORT) if is_oracle else num_columns
+    support = _checks.integer("support", support, high=num_columns)
+    rounds, rounds_with_error = _theorem_rounds(num_rows * num_columns, gap, step, error)
+    top = min(rounds, num_rows)  # the rows with a bound of their own: one for each sample
+    ripple = top * error**2 / (300 * num_rows)  # the paper's accuracy for this sampler error
 
     # The weights and the bounds are made unequal, as in a real round. Equal ones would need fewer gates.
-    scores = RowScores.of(1 - matrix, step * rounds * softmax(np.sqrt(np.arange(num_columns))))
-    bounds = scores.beta * np.sqrt(np.linspace(0.999, 1, num_rows))
-    sampling = GibbsCircuit(scores, bounds, ripple, 0)
+    weights = np.zeros(num_columns)
+    weights[_scattered(support, num_columns)] = step * rounds * softmax(np.sqrt(np.arange(support)))
+    scores = scores_of(scaled.for_each_player()[0], weights)
+    top_rows = _scattered(top if is_oracle else num_rows, num_rows)
+    bounds = np.full(num_rows, 0.999)
+    bounds[top_rows] = np.linspace(0.999, 1, len(top_rows))
+    sampling = GibbsCircuit(scores, scores.beta * np.sqrt(bounds), ripple, 0)
     estimation = ScoreEstimator.of(scores, BIN_WIDTHS["estimate"]).estimation_program(np.ones(num_rows, bool))
+    searcher, others = ScoreEstimator.of(scores, BIN_WIDTHS["search"]), np.ones(num_rows, bool)
+    others[top_rows[: min(top, num_rows - 1)]] = False
+    middle_bin = (1 << searcher.phase_bits) // (4 * searcher.bin_width)
     return GameCounts(
         rounds=rounds,
         rounds_with_sampler_error=rounds_with_error,
@@ -317,7 +362,14 @@ def count_zero_sum(
         degree=sampling.degree,
         estimation=estimation.resources(backend),
         sampling=sampling.resources(backend),
+        search=searcher.search_program(others, middle_bin, 1, copies),
+        support=support,
     )
+
+
+def _scattered(count: int, size: int) -> np.ndarray:
+    """Return this many indices under ``size`` with no pattern, in rising order, and always the same."""
+    return np.sort(np.random.default_rng(0).choice(size, count, replace=False))
 
 
 def _theorem_rounds(entries: int, gap: float, step: float, error: float) -> tuple[int, int | None]:

@@ -59,14 +59,19 @@ def test_a_noisy_device_does_not_converge():
     assert (fit.converged, "noise of its own" in fit.stopped) == (False, True)
 
 
-@pytest.mark.parametrize(
-    ("options", "tolerance"), [({}, 1e-3), ({"loss": "overlap"}, 1e-3), ({"shots": 300_000}, 0.05)]
-)
-def test_a_heralded_state_is_fitted_with_no_histogram(options, tolerance):
+@pytest.mark.parametrize("loss", ["hellinger", "overlap"])
+def test_a_heralded_state_is_fitted_with_no_histogram(loss):
     state = load_distribution("normal", (3, 4), 3, (0, 7), method="sine", ripple=1e-5)
-    fit = calibrate(state, "normal", (0, 7), (4, 8), [(1, 6), (2, 9)], restarts=0, seed=1, **options)
-    assert fit.params == pytest.approx((3, 4), rel=tolerance)
+    fit = calibrate(state, "normal", (0, 7), (4, 8), [(1, 6), (2, 9)], restarts=0, loss=loss)
+    assert fit.params == pytest.approx((3, 4), rel=1e-3)
     assert (fit.converged, fit.fidelity, fit.kl, state.success < 0.7) == (True, None, None, True)
+
+
+def test_two_parameters_are_fitted_to_a_state_from_shots():
+    state = qrare.circuits.prepare(stats.norm(1.2, 1).pdf(np.arange(4))).circuit()
+    fit = calibrate(state, "normal", (0, 3), (2, 3), [(0, 3), (0.7, 4)], shots=10_000, ripple=1e-3, seed=1)
+    assert fit.converged
+    assert fit.params == pytest.approx((1.2, 1), rel=0.05)
 
 
 def test_a_state_in_density_encoding():

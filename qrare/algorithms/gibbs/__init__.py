@@ -5,6 +5,7 @@ B is a matrix with entries in [0, 1], and z holds a weight for each of its colum
 """
 
 from qrare.algorithms.gibbs.bounds import find_top_k
+from qrare.algorithms.gibbs.oracle import matrix_oracle
 from qrare.algorithms.gibbs.sampler import gibbs_circuit, sample_gibbs
 
-__all__ = ["find_top_k", "gibbs_circuit", "sample_gibbs"]
+__all__ = ["find_top_k", "gibbs_circuit", "matrix_oracle", "sample_gibbs"]

@@ -14,17 +14,17 @@ from qiskit import QuantumCircuit
 from qrare import _checks
 from qrare._checks import Floats, Seed
 from qrare._display import Printable, Table, View
-from qrare.algorithms.gibbs.encodings import RowScores
+from qrare.algorithms.gibbs.encodings import Scores
+from qrare.algorithms.gibbs.median import majority_vote
+from qrare.algorithms.gibbs.oracle import scores_of
 from qrare.algorithms.running import Runner
 from qrare.backends.costs.resources import Resources
 from qrare.backends.program import Program
 from qrare.backends.resolve import AER, Backend
 from qrare.circuits import ProjectedUnitary
-from qrare.circuits.multiplexer import keep_amplitudes
 from qrare.circuits.phase_estimation import phase_estimation
-from qrare.circuits.registers import add_qubits
 from qrare.circuits.sequences import iterate
-from qrare.errors import BackendError
+from qrare.errors import BackendError, InputError
 
 BIN_WIDTHS = {"estimate": 1, "search": 4}
 """The readings in one bin, for each method. A search trusts single readings, so it needs wider bins."""
@@ -33,6 +33,7 @@ _LEAST_PHASE_BITS = 2
 _MOST_PHASE_BITS = 20
 _DEFAULT_REPEATS = 15
 _MOST_REPEATS = 10_000
+_MOST_COPIES = 101
 _SPARE_READINGS = 4  # rows are read at random, so each batch asks for more than the repeats
 _MOST_BATCHES = 50  # without noise one batch nearly always reads every row often enough
 _MOST_MISSES = 6  # searches at full depth that find no better row, before the search ends
@@ -52,14 +53,14 @@ class ScoreEstimator:
         shift: Moves the bins' edges by this many readings. If it is random, few scores lie near an edge.
     """
 
-    scores: RowScores
+    scores: Scores
     phase_bits: int
     bin_width: int
     shift: int = 0
 
     @classmethod
     def of(
-        cls, scores: RowScores, bin_width: int, phase_bits: int | None = None, shift: int = 0
+        cls, scores: Scores, bin_width: int, phase_bits: int | None = None, shift: int = 0
     ) -> ScoreEstimator:
         """Make an estimator. By default it has enough phase bits to put each bound within 1 of its score."""
         if phase_bits is None:
@@ -85,20 +86,21 @@ class ScoreEstimator:
     def estimation_program(self, mask: np.ndarray) -> Program:
         """Estimate a random one of the rows in a mask. The outcome's low bits are the row, the rest the reading."""
         estimation, reading = self._estimation
-        circuit = self.scores.row_superposition(estimation, mask).compose(estimation)
+        circuit = self.scores.row_superposition(estimation, mask)
+        circuit.compose(estimation, range(estimation.num_qubits), inplace=True)
         return Program(circuit, outcome=[*self.scores.row_qubits, *reading])
 
-    def search_program(self, mask: np.ndarray, bin_to_beat: int, rounds: int) -> Program:
-        """Search the rows in a mask for one in a higher bin, with this many Grover rounds."""
+    def search_program(self, mask: np.ndarray, bin_to_beat: int, rounds: int, copies: int = 1) -> Program:
+        """Search the rows in a mask for one whose median over ``copies`` estimations is in a higher bin."""
         estimation, reading = self._estimation
-        circuit = self.scores.row_superposition(estimation, mask).compose(estimation)
-        [flag] = add_qubits(circuit, "higher", 1)
+        rows = self.scores.row_qubits
         is_higher = self.bins(np.arange(1 << self.phase_bits)) > bin_to_beat
-        keep_amplitudes(circuit, is_higher.astype(float), flag, reading)
-        block = ProjectedUnitary(circuit, inputs=self.scores.row_qubits, herald=[flag])
+        vote, verdict = majority_vote(estimation, len(rows), reading, is_higher, copies)
+        start = self.scores.row_superposition(vote, mask)
+        inputs = [*rows, *range(vote.num_qubits, start.num_qubits)]
+        block = ProjectedUnitary(start.compose(vote, range(vote.num_qubits)), inputs=inputs, herald=[verdict])
         # Only the row is measured, so the block's last call can stop before its estimation.
-        search = iterate(block, rounds).compose(self.scores.row_superposition(circuit, mask))
-        return Program(search, outcome=self.scores.row_qubits)
+        return Program(iterate(block, rounds).compose(start), outcome=rows)
 
     def measure(self, mask: np.ndarray, repeats: int, runner: Runner) -> dict[int, int]:
         """Return the median bin of each row in a mask, from at least ``repeats`` readings of it."""
@@ -162,19 +164,22 @@ def find_top_k(
     method: str = "estimate",
     phase_bits: int | None = None,
     repeats: int = _DEFAULT_REPEATS,
+    copies: int = 1,
     backend: Backend = AER,
     seed: Seed = None,
 ) -> TopRows:
     """Find the ``k`` rows with the largest scores ``(B z)_i``, and bounds that exceed those scores by at most 1.
 
     Args:
-        matrix: B, with entries in [0, 1].
+        matrix: B, with entries in [0, 1], as a table or a ``matrix_oracle``.
         weights: z, with one entry for each column and none negative.
         k: The number of rows to find. If the matrix has fewer, all are returned.
         method: ``"estimate"`` runs amplitude estimation for every row. ``"search"`` is the Grover search of
-            Durr et al. (arXiv:quant-ph/0401091) with a single estimation in its oracle, and can miss a row.
+            Durr et al. (arXiv:quant-ph/0401091), and can miss a row.
         phase_bits: The qubits of the estimation's phase register. Fewer than the default give looser bounds.
         repeats: The least number of readings for each row, of which the median is taken.
+        copies: For ``"search"``: the estimations whose median its oracle takes, in superposition. An odd number.
+            The oracle errs exponentially less often with more, but each has qubits of its own.
         backend: Where the circuits run.
         seed: Makes a simulation repeatable.
 
@@ -195,21 +200,33 @@ def find_top_k(
         phase_bits = _checks.integer("phase_bits", phase_bits, _LEAST_PHASE_BITS, _MOST_PHASE_BITS)
     k = _checks.integer("k", k)
     repeats = _checks.integer("repeats", repeats, high=_MOST_REPEATS)
-    scores, runner = RowScores.of(matrix, weights), Runner(backend, seed)
-    return top_rows(scores, k, checked_method(method), runner, phase_bits, repeats)
+    scores, runner = scores_of(matrix, weights), Runner(backend, seed)
+    return top_rows(
+        scores, k, checked_method(method), runner, phase_bits, repeats, checked_copies(copies, method)
+    )
 
 
 def checked_method(method: str) -> str:
     return _checks.choice("method", method, list(BIN_WIDTHS))
 
 
+def checked_copies(copies: int, method: str = "search") -> int:
+    copies = _checks.integer("copies", copies, high=_MOST_COPIES)
+    if copies % 2 == 0:
+        raise InputError(f"copies must be odd, so that they have a median, not {copies}.")
+    if copies > 1 and method != "search":
+        raise InputError('copies is for method="search".')
+    return copies
+
+
 def top_rows(
-    scores: RowScores,
+    scores: Scores,
     k: int,
     method: str,
     runner: Runner,
     phase_bits: int | None = None,
     repeats: int = _DEFAULT_REPEATS,
+    copies: int = 1,
 ) -> TopRows:
     """Do the work of ``find_top_k``, for checked arguments."""
     size = scores.num_rows
@@ -222,7 +239,7 @@ def top_rows(
     if method == "estimate" or k >= size:
         bins = estimator.measure(all_rows, repeats, runner)
     else:
-        bins = _search(estimator, k, repeats, runner)
+        bins = _search(estimator, k, repeats, copies, runner)
     indices = sorted(bins, key=lambda row: (-bins[row], row))[:k]
     bin_of_each_row = np.full(size, bins[indices[-1]])
     bin_of_each_row[indices] = [bins[row] for row in indices]
@@ -235,7 +252,7 @@ def top_rows(
     )
 
 
-def _search(estimator: ScoreEstimator, k: int, repeats: int, runner: Runner) -> dict[int, int]:
+def _search(estimator: ScoreEstimator, k: int, repeats: int, copies: int, runner: Runner) -> dict[int, int]:
     """Start from ``k`` random rows, and search for a row that beats the lowest of the best ``k`` until none is found.
 
     Returns the bin of every row that was measured on the way.
@@ -248,7 +265,7 @@ def _search(estimator: ScoreEstimator, k: int, repeats: int, runner: Runner) -> 
         best = sorted(bins, key=lambda row: -bins[row])[:k]
         bin_to_beat = bins[best[-1]]
         rounds = int(runner.rng.integers(math.ceil(most_rounds)))
-        [row] = runner.draws(estimator.search_program(~np.isin(rows, best), bin_to_beat, rounds), 1)
+        [row] = runner.draws(estimator.search_program(~np.isin(rows, best), bin_to_beat, rounds, copies), 1)
         if row < len(rows) and row not in bins:
             bins |= estimator.measure(rows == row, repeats, runner)
             if bins[row] > bin_to_beat:

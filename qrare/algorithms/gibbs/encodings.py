@@ -1,4 +1,4 @@
-"""Two circuits that hold the scores ``B z`` in amplitudes. Each is one query, and ``B z`` is never computed."""
+"""Two circuits that hold the scores ``B z`` in amplitudes. Neither computes ``B z``."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from scipy.special import softmax
 
 from qrare import _checks
 from qrare._checks import Floats
@@ -24,13 +25,66 @@ _MOST_ENTRIES = 1 << 18  # one query takes about one CX for each entry
 _MOST_BETA = 1e4  # the depth of both the estimation and the sampler is proportional to beta
 
 
+def checked_weights(weights: Any, columns: int) -> Floats:
+    """Check the user's z, for a matrix with this many columns."""
+    weights = _checks.array("weights", weights, 1, nonnegative=True)
+    if len(weights) != columns:
+        raise InputError(f"weights has {len(weights):,} entries, but matrix has {columns:,} columns.")
+    # Testing the largest weight first keeps the sum from overflowing.
+    if weights.max() > _MOST_BETA or weights.sum() > _MOST_BETA:
+        raise LimitError(f"The weights may sum to at most {_MOST_BETA:g}.")
+    return weights
+
+
+class Scores:
+    """The scores ``B z``, held as their two factors. Their circuits have the row register first.
+
+    Attributes:
+        weights: z, with no negative entry.
+    """
+
+    weights: Floats
+
+    @property
+    def beta(self) -> float:
+        """The sum of the weights, which no score can exceed."""
+        return float(self.weights.sum())
+
+    @property
+    def num_rows(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def row_qubits(self) -> list[int]:
+        return list(range(bits_for(self.num_rows)))
+
+    def computed(self) -> Floats | None:
+        """Return ``B z`` if B is a table. It serves only to check bounds that the user gives."""
+        return None
+
+    def amplitude_encoding(self) -> ProjectedUnitary:
+        """Return a circuit that, for row ``i``, leaves its herald at zero with probability ``score_i / beta``."""
+        raise NotImplementedError
+
+    def proposal_and_block(self, bounds: Floats) -> tuple[QuantumCircuit, ProjectedUnitary]:
+        """Return two circuits on the same qubits, of which the second must follow the first.
+
+        One draws a row from ``softmax(bounds)``. The other block-encodes the diagonal matrix
+        ``(bounds - scores + MARGIN) / (beta + MARGIN)``.
+        """
+        raise NotImplementedError
+
+    def row_superposition(self, like: QuantumCircuit, mask: np.ndarray) -> QuantumCircuit:
+        """Return a circuit that draws one of the rows in a mask, on the qubits of ``like`` and maybe one more."""
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
-class RowScores:
-    """The scores ``B z``, held as their two factors. Its circuits have the registers row, column and flag.
+class RowScores(Scores):
+    """The scores of a matrix that is a table. Its circuits have the registers row, column and flag.
 
     Attributes:
         matrix: B, with entries in [0, 1].
-        weights: z, with no negative entry.
     """
 
     matrix: Floats
@@ -40,32 +94,23 @@ class RowScores:
     def of(cls, matrix: Any, weights: Any) -> RowScores:
         """Check the user's arguments."""
         matrix = _checks.array("matrix", matrix, 2, nonnegative=True)
-        weights = _checks.array("weights", weights, 1, nonnegative=True)
         if matrix.max() > 1:
             raise InputError(
                 f"matrix has the entry {matrix.max():g}; all must lie in [0, 1]. Move its scale into the weights."
             )
-        if len(weights) != matrix.shape[1]:
-            raise InputError(f"weights has {len(weights)} entries, but matrix has {matrix.shape[1]} columns.")
-        # Testing the largest weight first keeps the sum from overflowing.
-        if matrix.size > _MOST_ENTRIES or weights.max() > _MOST_BETA or weights.sum() > _MOST_BETA:
+        weights = checked_weights(weights, matrix.shape[1])
+        if matrix.size > _MOST_ENTRIES:
             raise LimitError(
-                f"The limits are {_MOST_ENTRIES:,} entries, and weights that sum to {_MOST_BETA:g}."
+                f"A matrix is limited to {_MOST_ENTRIES:,} entries. Give a larger one as a matrix_oracle."
             )
         return cls(matrix, weights)
-
-    @property
-    def beta(self) -> float:
-        """The sum of the weights, which no score can exceed."""
-        return float(self.weights.sum())
 
     @property
     def num_rows(self) -> int:
         return len(self.matrix)
 
-    @property
-    def row_qubits(self) -> list[int]:
-        return list(range(bits_for(self.num_rows)))
+    def computed(self) -> Floats:
+        return self.matrix @ self.weights
 
     @property
     def _column_qubits(self) -> list[int]:
@@ -77,21 +122,19 @@ class RowScores:
         return len(self.row_qubits) + len(self._column_qubits)
 
     def amplitude_encoding(self) -> ProjectedUnitary:
-        """Return a circuit that, for row ``i``, leaves the flag at zero with probability ``score_i / beta``."""
         circuit = self._empty_circuit()
         load_amplitudes(circuit, np.sqrt(self.weights)[None], self._column_qubits)
         return self._as_query(circuit.compose(self._entry_oracle(np.sqrt(self.matrix))), herald=[self._flag])
 
-    def block_encoding(self, bounds: Floats) -> ProjectedUnitary:
-        """Block-encode the diagonal matrix ``(bounds - scores + MARGIN) / (beta + MARGIN)``."""
+    def proposal_and_block(self, bounds: Floats) -> tuple[QuantumCircuit, ProjectedUnitary]:
         entries = (bounds[:, None] + MARGIN - self.beta * self.matrix) / (self.beta + MARGIN)
         combination = linear_combination(self.weights, self._column_qubits, self._entry_oracle(entries))
-        return self._as_query(combination, herald=[*self._column_qubits, self._flag])
+        block = self._as_query(combination, herald=[*self._column_qubits, self._flag])
+        return self.row_superposition(combination, softmax(bounds)), block
 
-    def row_superposition(self, like: QuantumCircuit, shares: Floats) -> QuantumCircuit:
-        """Return a circuit on the qubits of ``like`` that draws each row in proportion to its share."""
+    def row_superposition(self, like: QuantumCircuit, mask: np.ndarray) -> QuantumCircuit:
         circuit = empty_like(like)
-        load_amplitudes(circuit, np.sqrt(shares.astype(float))[None], self.row_qubits)
+        load_amplitudes(circuit, np.sqrt(mask.astype(float))[None], self.row_qubits)
         return circuit
 
     def _empty_circuit(self) -> QuantumCircuit:

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
 
 from qrare import _checks
 from qrare._checks import Floats, Seed
 from qrare._display import Printable, Table, View
 from qrare._facade import inner_of
-from qrare.algorithms.gibbs.bounds import checked_method, top_rows
-from qrare.algorithms.gibbs.encodings import RowScores
+from qrare.algorithms.gibbs.bounds import checked_copies, checked_method, top_rows
+from qrare.algorithms.gibbs.encodings import Scores
 from qrare.algorithms.gibbs.exponential import exponential_polynomial
+from qrare.algorithms.gibbs.oracle import scores_of
 from qrare.algorithms.running import Runner
 from qrare.backends.costs.resources import Resources
 from qrare.backends.program import Program
@@ -45,24 +45,27 @@ class GibbsCircuit(Program):
     """A program whose accepted shots are rows drawn from ``softmax(B z)``, if no bound is under its row's score.
 
     Attributes:
-        degree: The degree of the polynomial for the exponential, which is also the queries of one try.
+        degree: The degree of the polynomial for the exponential, which is also the queries of one try. An
+            oracle is called twice as often.
         scale: That polynomial's height. Without amplification, a shot is accepted with probability
             ``scale^2 sum(exp(B z)) / sum(exp(bounds))``.
     """
 
-    def __init__(self, scores: RowScores, bounds: Floats, ripple: float, rounds: int) -> None:
-        rows, proposal = scores.row_qubits, softmax(bounds)
+    def __init__(self, scores: Scores, bounds: Floats, ripple: float, rounds: int) -> None:
+        rows = scores.row_qubits
         if scores.beta:
             polynomial, self.scale = exponential_polynomial(round(scores.beta, _BETA_DIGITS), ripple)
             self.degree = polynomial.degree
-            accept = qsvt(scores.block_encoding(bounds), polynomial)
-            one_try = scores.row_superposition(inner_of(accept), proposal).compose(inner_of(accept))
+            proposal, block = scores.proposal_and_block(bounds)
+            accept = qsvt(block, polynomial)
+            one_try = inner_of(accept).compose(proposal, range(proposal.num_qubits), front=True)
             amplified = grover(preparation(one_try, rows, accept.herald_qubits), rounds=rounds)
             super().__init__(inner_of(amplified), outcome=rows, herald=amplified.herald_qubits)
-        else:  # every score is zero, so the proposal is already right
+        else:  # every score is zero, so all rows are equally likely
             self.degree = 0
             self.scale = 1.0
-            super().__init__(scores.row_superposition(blank(row=len(rows)), proposal), outcome=rows)
+            uniform = scores.row_superposition(blank(row=len(rows)), np.ones(len(bounds), bool))
+            super().__init__(uniform, outcome=rows)
         self._inner.labels = labels.of_labels(range(len(bounds)))
 
     def _view(self) -> View:
@@ -117,9 +120,10 @@ def gibbs_circuit(
     """Build the circuit that samples ``softmax(B z)``, given an upper bound on each score. Nothing is run.
 
     Args:
-        matrix: B, with entries in [0, 1].
+        matrix: B, with entries in [0, 1], as a table or a ``matrix_oracle``.
         weights: z, with one entry for each column and none negative.
         bounds: For each row, a number from ``(B z)_i`` to ``sum(z)``. Tighter bounds are accepted more often.
+            They are checked against a table, and taken on trust for an oracle.
         ripple: The error allowed in the polynomial for the exponential.
         amplification_rounds: The number of Grover rounds that raise the acceptance.
 
@@ -137,7 +141,7 @@ def gibbs_circuit(
         >>> abs(samples.counts[0] / samples.accepted - 0.731) < 0.03  # e / (e + 1)
         True
     """
-    scores = RowScores.of(matrix, weights)
+    scores = scores_of(matrix, weights)
     rounds = _checked_rounds(amplification_rounds)
     return GibbsCircuit(scores, _checked_bounds(scores, bounds), _checked_ripple(ripple), rounds)
 
@@ -148,6 +152,7 @@ def sample_gibbs(
     samples: int,
     *,
     method: str = "estimate",
+    copies: int = 1,
     bounds: Any = None,
     ripple: float = _DEFAULT_RIPPLE,
     amplification_rounds: int | None = None,
@@ -160,10 +165,11 @@ def sample_gibbs(
     ``gibbs_circuit`` until enough shots are accepted.
 
     Args:
-        matrix: B, with entries in [0, 1].
+        matrix: B, with entries in [0, 1], as a table or a ``matrix_oracle``.
         weights: z, with one entry for each column and none negative.
         samples: The number of rows to draw.
         method: How ``find_top_k`` gets the bounds: ``"estimate"`` or ``"search"``.
+        copies: For ``"search"``, as for ``find_top_k``.
         bounds: Your own upper bounds, to use instead. Each is from ``(B z)_i`` to ``sum(z)``.
         ripple: The error allowed in the polynomial for the exponential.
         amplification_rounds: The number of Grover rounds. By default there are none if a bound was
@@ -185,16 +191,17 @@ def sample_gibbs(
         >>> drawn.frequencies.round(1).tolist()
         [0.7, 0.3]
     """
-    scores = RowScores.of(matrix, weights)
+    scores = scores_of(matrix, weights)
     method = checked_method(method)
     rounds = None if amplification_rounds is None else _checked_rounds(amplification_rounds)
     bounds = None if bounds is None else _checked_bounds(scores, bounds)
     count = _checks.integer("samples", samples, high=MAX_TABLE)
     runner = Runner(backend, seed)
-    return draw_rows(scores, count, runner, SamplingOptions(method, bounds, _checked_ripple(ripple), rounds))
+    options = SamplingOptions(method, checked_copies(copies, method), bounds, _checked_ripple(ripple), rounds)
+    return draw_rows(scores, count, runner, options)
 
 
-def _checked_bounds(scores: RowScores, bounds: Any) -> Floats:
+def _checked_bounds(scores: Scores, bounds: Any) -> Floats:
     """Check the user's bounds. Only here is ``B z`` computed, since a low bound would bias the samples unseen."""
     bounds = _checks.array("bounds", bounds, 1, nonnegative=True)
     slack = _BOUND_ROUNDING * (1 + scores.beta)
@@ -202,8 +209,8 @@ def _checked_bounds(scores: RowScores, bounds: Any) -> Floats:
         raise InputError(
             f"bounds must be {scores.num_rows} numbers from 0 to {scores.beta:g}, the sum of the weights."
         )
-    shortfall = scores.matrix @ scores.weights - bounds
-    if shortfall.max() > slack:
+    computed = scores.computed()
+    if computed is not None and (shortfall := computed - bounds).max() > slack:
         raise InputError(
             f"bounds[{shortfall.argmax()}] is {shortfall.max():.4g} under its row of B z, which would bias the "
             "samples."
@@ -224,17 +231,18 @@ class SamplingOptions:
     """The checked options of ``sample_gibbs``. Where one is ``None``, it is found by running circuits."""
 
     method: str = "estimate"
+    copies: int = 1
     bounds: Floats | None = None
     ripple: float = _DEFAULT_RIPPLE
     rounds: int | None = None
 
 
-def draw_rows(scores: RowScores, count: int, runner: Runner, options: SamplingOptions) -> GibbsSamples:
+def draw_rows(scores: Scores, count: int, runner: Runner, options: SamplingOptions) -> GibbsSamples:
     """Do the work of ``sample_gibbs``, for checked arguments."""
     queries_before = runner.queries
     bounds = options.bounds
     if bounds is None:
-        bounds = top_rows(scores, count, options.method, runner).bounds
+        bounds = top_rows(scores, count, options.method, runner, copies=options.copies).bounds
     program = GibbsCircuit(scores, bounds, options.ripple, 0)
     rounds, tvd_bound = options.rounds, 0.0
     if scores.beta:
