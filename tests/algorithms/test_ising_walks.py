@@ -8,6 +8,7 @@ import pytest
 from oracles import assert_drawn_from, flat, measured_law, state_of
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
+from scipy import sparse
 
 import qrare
 from qrare.algorithms import walks
@@ -179,6 +180,53 @@ def test_a_state_that_was_loaded_from_a_table_says_so():
     assert (prepared.from_table, "computed classically" in repr(prepared)) == (False, False)
 
 
+def odd_oracle(spins):
+    """Marks an odd number of ones, and leaves junk in its scratch qubit."""
+    oracle = QuantumCircuit(spins + 2)
+    oracle.cx(range(spins), spins + 1)
+    oracle.cx(0, spins)
+    return oracle
+
+
+@pytest.mark.parametrize(
+    ("event", "inside"),
+    [
+        (odd_oracle(3), [1, 2, 4, 7]),
+        (qrare.marked(odd_oracle(3)), [1, 2, 4, 7]),
+        (qrare.Score([1, 1, 1]) >= 2, [3, 5, 6, 7]),
+        (qrare.Score([2**0.5, -1, 0.1]) < 0, [2, 6]),
+        (qrare.visits([1, 6]), [1, 6]),
+    ],
+)
+def test_marked_sets_as_events(event, inside):
+    law = gibbs(TRIANGLE, FIELDS, 0.5) * np.isin(range(8), inside)
+    state = walks.prepare_marked(walks.ising_walk(TRIANGLE, FIELDS, beta=0.5), event)
+    assert infidelity(state, law) < 1e-3
+    assert state.run(shots=4000, seed=1).acceptance == pytest.approx(state.success, abs=0.01)
+    assert state.success >= 0.99
+
+
+def test_a_score_of_many_spins_is_counted_and_uncomputed():
+    flat_walk = walks.ising_walk({}, [0] * 6, beta=0, gap=1 / 6)
+    state = walks.prepare_marked(flat_walk, qrare.Score([1] * 6) >= 4, min_mass=0.34, success=0.9)
+    assert infidelity(state, np.bitwise_count(np.arange(64)) >= 4) < 1e-3
+    assert state.queries > 0
+    wide = walks.ising_walk(ring(100), beta=0, gap=0.01)
+    assert walks.prepare_marked(wide, qrare.Score([1] * 100) >= 65, min_mass=1e-3).num_qubits < 215
+
+
+def test_a_labelled_or_sparse_chain_is_marked_by_a_score():
+    chain = qrare.MarkovChain(sparse.csr_array([[0.9, 0.1], [0.3, 0.7]]), ["dry", "wet"])
+    assert list(walks.prepare_marked(chain, qrare.Score({"wet": 1}) > 0).run(seed=1).counts) == ["wet"]
+
+
+def test_a_cooled_state_is_a_source_for_questions():
+    hot, warm = (walks.ising_walk(TRIANGLE, FIELDS, beta=beta, gap=0.15) for beta in (0, 0.3))
+    state = walks.step_stationary(hot, warm, success=0.5)
+    low, high = qrare.probability(state, qrare.Score([1, 1, 1]) >= 3, relative=0.15, seed=1).interval
+    assert low < gibbs(TRIANGLE, FIELDS, 0.3)[7] < high < 1.4 * low
+
+
 def changed(step, gate, qubit):
     getattr(step, gate)(qubit)
     return step
@@ -206,6 +254,9 @@ def unlisted():
         (lambda: walks.sample_sequence([unlisted()], marked=[1]), "Give a lower bound as min_mass"),
         (lambda: walks.sample_sequence([unlisted()], min_mass=0.1), "Give marked too"),
         (lambda: walks.prepare_marked([[0.9, 0.1], [0.3, 0.7]], [1], min_mass=0.3), "0.25, under min_mass"),
+        (lambda: walks.prepare_marked([[0.5, 0.5]] * 2, qrare.Score()), "compared with a number"),
+        (lambda: walks.prepare_marked([[0.5, 0.5]] * 2, qrare.Score() > 1), "No state"),
+        (lambda: walks.prepare_marked([[0.5, 0.5]] * 2, QuantumCircuit(2)), "no shot could be accepted"),
         (lambda: walks.szegedy_walk(lazy_cycle(2)), "5 qubits, with scratch=0"),
         (lambda: walks.szegedy_walk(changed(lazy_cycle(2), "x", 0), scratch=1), "first register as it is"),
         (lambda: walks.szegedy_walk(changed(lazy_cycle(2), "h", 4), scratch=1), "scratch to zero"),

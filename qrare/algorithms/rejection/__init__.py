@@ -6,6 +6,7 @@ Roetteler and Roland (arXiv:1103.2774).
 """
 
 from qrare.algorithms.rejection.resampling import resample
+from qrare.algorithms.rejection.reweighting import resample_by_ratios
 from qrare.algorithms.rejection.shift import find_shift, hidden_shift, shifted_oracle
 from qrare.algorithms.rejection.single_copy import mean_reflections, resample_single_copy, single_copy_round
 from qrare.algorithms.rejection.water import water_fill
@@ -15,6 +16,7 @@ __all__ = [
     "hidden_shift",
     "mean_reflections",
     "resample",
+    "resample_by_ratios",
     "resample_single_copy",
     "shifted_oracle",
     "single_copy_round",

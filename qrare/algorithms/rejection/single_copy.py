@@ -15,12 +15,13 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qrare import _checks
+from qrare.algorithms.rare.problem.sources import Source
+from qrare.algorithms.rejection.ratios import add_toss, is_table
 from qrare.algorithms.running import check_calls
 from qrare.backends.program import Program
 from qrare.circuits.foreign import require_unitary, unitary_part
 from qrare.circuits.gate import Part
-from qrare.circuits.multiplexer import keep_amplitudes
-from qrare.circuits.projector import phase_on_zeros
+from qrare.circuits.projector import flag_unless_zeros, phase_on_zeros
 from qrare.circuits.registers import add_qubits, blank, empty_like
 from qrare.errors import InputError
 from qrare.qsp.amplification import Amplification
@@ -58,13 +59,11 @@ class _SingleCopyBuilder:
         state_width = require_unitary("reflection", reflection(math.pi)).num_qubits - 1
         self.coin = state_width
         self.index = _checks.qubit_list("index_qubits", index_qubits, state_width)
-        ratios = _checks.array("ratios", ratios, 1, nonnegative=True)
-        if not ratios.any() or len(ratios) > 2 ** len(self.index):
-            raise InputError(
-                f"ratios must be at most {2 ** len(self.index)} numbers, one for each index, and not all zero."
-            )
-        self._toss = blank(data=state_width, coin=1)
-        keep_amplitudes(self._toss, largest_amplitude * ratios / ratios.max(), self.coin, self.index)
+        self._toss = blank(data=state_width)
+        if not is_table(ratios):  # the toss then has ancillas of its own, and the coin only sums them up
+            add_qubits(self._toss, "coin", 1)
+        source = Source(QuantumCircuit(state_width), self.index)
+        self._watched = add_toss(self._toss, ratios, source, self.index, largest_amplitude)
         self.circuit = empty_like(self._toss)
         if state is not None:
             prepared = unitary_part(state)
@@ -76,19 +75,26 @@ class _SingleCopyBuilder:
         self.circuit.compose(self._toss, inplace=True)
 
     def require_failed_toss(self) -> None:
-        """Add a herald qubit that reads zero only if the coin now reads one."""
+        """Add a herald qubit that reads zero only if the toss has just failed."""
         [failed] = add_qubits(self.circuit, "failed", 1)
         self.circuit.x(failed)
-        self.circuit.cx(self.coin, failed)
+        flag_unless_zeros(self.circuit, self._watched, failed)
 
     def add_round(self, coin_angle: float, state_angle: float) -> None:
-        """Add one round of amplification: a phase on a coin of zero, and then one on the tossed state."""
-        state_and_coin = range(self.coin + 1)
+        """Add one round of amplification: a phase on a toss that succeeded, and then one on the tossed state."""
+        tossed = range(self._toss.num_qubits)
         reflection = unitary_part(self._reflection(state_angle), zeros=False)
-        phase_on_zeros(self.circuit, coin_angle, [self.coin])
-        self.circuit.compose(self._toss.inverse(), state_and_coin, inplace=True)
-        self.circuit.append(Part(Part.QUERY, reflection), state_and_coin)
-        self.circuit.compose(self._toss, state_and_coin, inplace=True)
+        phase_on_zeros(self.circuit, coin_angle, self._watched)
+        self.circuit.compose(self._toss.inverse(), tossed, inplace=True)
+        self._flip_coin_unless_untossed()
+        self.circuit.append(Part(Part.QUERY, reflection), range(self.coin + 1))
+        self._flip_coin_unless_untossed()
+        self.circuit.compose(self._toss, tossed, inplace=True)
+
+    def _flip_coin_unless_untossed(self) -> None:
+        """The user's reflection looks at one ancilla, so it must stand for all that the toss has."""
+        if self._watched != [self.coin]:
+            flag_unless_zeros(self.circuit, self._watched, self.coin)
 
     def program(self) -> Program:
         return Program(self.circuit, outcome=self.index, herald=range(self.coin, self.circuit.num_qubits))
@@ -113,6 +119,7 @@ def resample_single_copy(
             orthogonal to it alone.
         index_qubits: The qubits that hold ``k``, least significant first.
         ratios: For each ``k``, the target's amplitude divided by the state's, up to a common factor.
+            They may also be a ``Score`` or a pair for each index qubit, as for ``resample_by_ratios``.
         min_acceptance: A lower bound on the mean of ``(ratio / largest ratio)^2`` under the state.
         success: The least probability that a shot is accepted, if that bound holds.
         state: A circuit that prepares the copy. Without it, the result is to follow a circuit of your own.
@@ -164,6 +171,7 @@ def single_copy_round(
         reflection: As for ``resample_single_copy``. It is only called with the angle pi.
         index_qubits: The qubits that hold ``k``, least significant first.
         ratios: For each ``k``, the target's amplitude divided by the state's, up to a common factor.
+            They may also be a ``Score`` or a pair for each index qubit, as for ``resample_by_ratios``.
         rounds: With 0, the circuit is the first toss of the coin. Otherwise one more herald qubit
             post-selects on that toss having failed, and this many Grover rounds follow.
         state: A circuit that prepares the copy. Without it, the result is to follow a circuit of your own.

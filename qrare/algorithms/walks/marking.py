@@ -8,15 +8,23 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qrare._facade import inner_of
+from qrare.algorithms.rare.problem import conditions
+from qrare.algorithms.rare.problem.chosen import Chosen, Reaching, chosen
+from qrare.algorithms.rare.problem.conditions import Condition, Score
+from qrare.algorithms.rare.problem.sources import Source
 from qrare.algorithms.running import check_calls
 from qrare.algorithms.walks.detectors import ChebyshevFilter
 from qrare.algorithms.walks.inputs import InputState, checked_floor, fixed_point
 from qrare.algorithms.walks.operators import WalkOperator
 from qrare.algorithms.walks.walk import StationaryState
+from qrare.backends.program import Program
 from qrare.circuits import ProjectedUnitary
 from qrare.circuits.multiplexer import keep_amplitudes
 from qrare.circuits.registers import add_qubits
 from qrare.circuits.sequences import amplify_from
+from qrare.errors import InputError
+from qrare.models.spectrum import is_rare
 
 _CX_PER_CONTROL = 6
 
@@ -27,17 +35,51 @@ class Marking:
 
     Attributes:
         mass: The stationary probability of those states, if the walk has a table.
+        leaves_junk: Whether the circuit leaves anything behind but its flag, and so has to be undone.
     """
 
     walk: WalkOperator
     circuit: QuantumCircuit
     flag: int
     mass: float | None
+    leaves_junk: bool = False
 
     @classmethod
     def of(cls, marked: Any, walk: WalkOperator) -> Marking:
         """Read a ``marked`` argument."""
-        return cls._of_list(walk.codes(marked), walk)
+        if isinstance(marked, Score):
+            raise InputError("A score marks no states until it is compared with a number, as in score >= 3.")
+        if isinstance(marked, QuantumCircuit):
+            marked = conditions.marked(marked)
+        if not isinstance(marked, Condition):
+            return cls._of_list(walk.codes(marked), walk)
+        states = Program(walk.empty_circuit(), outcome=walk.state_qubits)
+        inner_of(states).labels = walk.labels
+        return cls._of_event(chosen(marked, Source(states)), walk)
+
+    @classmethod
+    def _of_event(cls, event: Chosen, walk: WalkOperator) -> Marking:
+        """Mark states by the event's own gates: the user's oracle, or a counter of the score."""
+
+        def members() -> np.ndarray:
+            return np.flatnonzero(is_rare(event.scores(np.arange(walk.size)), event.cut))
+
+        if isinstance(event, Reaching):
+            if not is_rare(np.array(event.scoring.most), event.cut) or (
+                event.scoring.suits_a_table and not len(members())
+            ):
+                raise InputError(f"No state of this chain is in the event ({event.text}).")
+            if event.scoring.suits_a_table:
+                return cls._of_list(members().tolist(), walk)
+            if not event.scoring.whole:
+                raise InputError(
+                    "The score's weights have no common unit, so no counter can add them. Round them, or mark "
+                    "the states by an oracle."
+                )
+        circuit = walk.empty_circuit()
+        flag = event.verdict(circuit, walk.state_qubits)[-1]
+        mass = None if walk.table is None or not event.evaluable else walk.table.stationary[members()].sum()
+        return cls(walk, circuit, flag, mass, leaves_junk=True)
 
     @classmethod
     def _of_list(cls, codes: list[int], walk: WalkOperator) -> Marking:
@@ -70,7 +112,8 @@ def prepare_marked(
     Args:
         state: A prepared stationary state, or a walk or a chain, as for ``step_stationary``.
         marked: The states to keep: a list of them, an event such as ``qrare.Score(weights) >= 3`` or
-            ``qrare.marked(oracle)``, or that oracle circuit itself.
+            ``qrare.marked(oracle)``, or that oracle circuit itself. For an Ising walk or a step circuit, a
+            score has a weight for each bit of the state. For a chain, it has a value for each state.
         min_mass: A lower bound on their total stationary probability. If the walk has a table, the bound is
             checked, and the default is the true value. Otherwise it must be given, and is taken on trust.
         infidelity: The largest ``1 - |<wanted|state>|^2`` of the accepted state, given an exact input.
@@ -109,6 +152,10 @@ def restricted(
     amplify_from(
         circuit, ProjectedUnitary(block, inputs=walk.coin_qubits, herald=[marking.flag]), amplification
     )
+    if marking.leaves_junk:
+        [flag] = add_qubits(circuit, "flag", 1)
+        circuit.cx(marking.flag, flag)
+        circuit.compose(marking.circuit.inverse(), range(flag), inplace=True)
     predicted = None if marking.mass is None else amplification.success(marking.mass)
     inner = given.followed_by(circuit, walk, predicted)
     return StationaryState(inner, walk_filter.calls, amplification.calls, from_table=given.from_table)

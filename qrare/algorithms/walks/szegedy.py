@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from scipy import sparse
 
 from qrare import _checks
 from qrare._checks import Floats
@@ -65,6 +66,8 @@ def operator_from_table(chain: Any, gap: float | None) -> WalkOperator:
             f"A walk over a table of {len(chain.states):,} states is above the limit of {MAX_WALK_STATES:,}. "
             "Use ising_walk, or give szegedy_walk a circuit for one step."
         )
+    if sparse.issparse(chain.matrix):
+        chain = MarkovChain(chain.matrix.toarray(), chain.states)
     if chain.order > 1 or len(chain.states) < 2:
         raise InputError(
             f"A walk needs a square matrix of at least two states; this one is {chain.matrix.shape}."
