@@ -24,6 +24,7 @@ NAMES = (
     "sizes",
     "walks",
     "loaders",
+    "gibbs",
     "specs",
 )
 PAGE = ROOT / "docs" / "performance.md"

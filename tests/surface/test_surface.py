@@ -62,6 +62,8 @@ def results():
         gibbs.sample_gibbs(np.eye(2), [1, 0], 2),
     )
     yield from (fit, fit.loader, loaders.load_distribution("exponential", 1, 1, (0, 1)))
+    yield loaders.load_digital_mixture("exponential", [(1, 2)], 1, 1, (0, 1))
+    yield gibbs.matrix_oracle(qrare.circuits.prepare([1] * 8).circuit(), row_bits=1, column_bits=1)
     yield from (drawn, drawn.program, gibbs.find_top_k(np.eye(2), [1, 0], 1))
     yield from (games.solve_zero_sum([[1]]), games.count_zero_sum([[1, 0]], target_gap=2))
 
