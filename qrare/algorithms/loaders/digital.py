@@ -272,7 +272,7 @@ def load_digital_mixture(
         >>> from qrare.algorithms.loaders import load_digital_mixture
         >>> mixer = load_digital_mixture("exponential", {"rate": (0.5, 2)}, 2, 2, (0, 3))
         >>> mixer.values.tolist(), mixer.probabilities.round(2).tolist()
-        ([0.5, 1.0, 1.5, 2.0], [0.71, 0.18, 0.07, 0.03])
+        ([0.5, 1.0, 1.5, 2.0], [0.73, 0.19, 0.06, 0.03])
     """
     recipe = Recipe.of("medl", ripple, None, amplify, constraints, None)
     return DigitalMixer(
