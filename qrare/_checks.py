@@ -124,7 +124,7 @@ def array(name: str, values: Any, ndim: int, *, nonnegative: bool = False) -> Fl
 
 
 def without_negative_rounding(values: Floats) -> Floats:
-    """Replace by zero the tiny negative numbers that arithmetic such as ``1 - 0.1 - 0.34 - 0.56`` leaves."""
+    """Replace by zero the tiny negative numbers that arithmetic such as ``1 - (0.34 + 0.56 + 0.1)`` leaves."""
     if not values.size or values.min() >= 0:
         return values
     return np.where((values < 0) & (values >= -_NEGATIVE_ROUNDING * values.max()), 0.0, values)

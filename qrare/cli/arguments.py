@@ -37,9 +37,19 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "column": (str, "the column to read, by name or by number from 1"),
     "order": (whole, "order of the chain fitted to a series (default 1)"),
     "bins": (number, "edges that turn a numeric series into states 0, 1, ..."),
-    "kind": (str, "settles an ambiguous file: rows, columns, rates, series or distribution"),
+    "kind": (str, "settles an ambiguous file: rows, columns, rates, list, series, panel or distribution"),
     "group": (str, "the column that tells several sequences apart"),
     "pseudocount": (number, "added to the count of every transition"),
+    "header": (bool, "whether the first line of the table holds the titles of its columns"),
+    "time": (str, "the column by which a series is sorted"),
+    "no_time": (bool, "keep the rows of a series in the order of the file"),
+    "gaps": (bool, "whether a long step in time breaks a series; a log of events needs --no-gaps"),
+    "missing": (str, 'the spellings of a missing value, in place of the usual ones; "" for none'),
+    "match_case": (bool, "whether labels that differ only in letter case are different states"),
+    "totals": (bool, "whether a row or column that sums others is a total, and is skipped"),
+    "separator": (str, "the character between cells, or tab, space or none"),
+    "decimal": (str, "the decimal mark: a point or a comma"),
+    "sheet": (str, "the sheet of a workbook (default: the first visible one with a table)"),
     "step": (number, "for a model of rates: the time between two states of a path"),
     "absorbing": (str, "with --step: states, or labels of states, that are never left"),
     "jumps": (bool, "for a model of rates: take one step for each change of state"),
@@ -112,7 +122,11 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "json": (bool, "print one JSON object"),
 }
 # Sets of flags, as names with spaces between.
-_READING_FLAGS = "column order bins kind group pseudocount step absorbing jumps length start"
+_READING_FLAGS = (
+    "column order bins kind group pseudocount header time no_time gaps missing match_case totals separator "
+    "decimal sheet step absorbing jumps length start"
+)
+_TWO_WAY_SWITCHES = ("header", "gaps", "match_case", "totals")  # each also has a form that starts with --no-
 _PLAN_FLAGS = (
     "outcome threshold rarity mass tolerance band min_mass black_box herald_probability degree method "
     "tilt amplify success draw_from pilot confidence score event visits marked"
@@ -129,7 +143,7 @@ _WHOLE_WORDS = (
     "visits",
     "event",
 )  # a state's name may hold a comma, so these are never split
-_ALWAYS_LISTS = ("score", "visits", "bins", "start", "outcome", "absorbing")
+_ALWAYS_LISTS = ("score", "visits", "bins", "start", "outcome", "absorbing", "missing")
 _DEFAULT_ROWS = 30
 
 
@@ -157,6 +171,12 @@ _COMMANDS = {
         handler="planning:demo",
         purpose="sample the rarest millionth of 30-day runs of Seattle's weather",
         flags="shots seed rows out plot json",
+    ),
+    "inspect": _Command(
+        handler="inspecting:inspect",
+        purpose="show how a file is understood: its states, its matrix, and what was skipped or rescaled",
+        positionals="source",
+        flags="rows json",
     ),
     "plan": _Command(
         handler="planning:plan",
@@ -327,7 +347,11 @@ def _add_arguments(subparser: argparse.ArgumentParser, command: _Command) -> Non
             is_list_here = name in command.list_flags.split()
             if is_list_here:
                 meaning += " [takes a list]"
-            if convert is bool:
+            if name in _TWO_WAY_SWITCHES:
+                group.add_argument(flag, help=meaning, action=argparse.BooleanOptionalAction)
+            elif name == "no_time":
+                group.add_argument(flag, help=meaning, action="store_false", dest="time")
+            elif convert is bool:
                 group.add_argument(flag, help=meaning, action="store_true")
             elif is_list_here or name in _ALWAYS_LISTS:
                 convert = convert if name in _WHOLE_WORDS else _comma_separated(convert)

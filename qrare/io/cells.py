@@ -25,6 +25,9 @@ _UNSIGNED_NUMBER = {
 _TOTAL = re.compile(r"(grand |row |column )?(totals?|sum|summe|gesamt|all):?")
 _FOOTNOTE = re.compile(r'\s*"?((sources?|notes?|quelle|data|legend)\s*:|[*#]+ |\xa9)', re.IGNORECASE)
 _WHOLE_LABEL = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0+)?")  # fits 64 bits, and has no leading zero
+_FRACTION = re.compile(r"(-?[0-9]{1,18}) ?[/\u2044] ?([1-9][0-9]{0,17})")
+_MONTH = re.compile(r"(0?[1-9]|1[0-2])/(19|20)(?!00)[0-9]{2}|0[0-9]/[0-9]+|(19|20)[0-9]{2}/[0-9]{1,2}")
+_REPEATING_SHARE = 0.6  # values count as repeating if the distinct ones are at most this share of all
 _LONGEST_NUMBER = 400  # characters; no float needs more
 
 
@@ -74,11 +77,41 @@ def value_of(cell: str, mark: str) -> float | None:
 
 
 def rough_value(cell: str) -> float | None:
-    """Read a number with whichever decimal mark fits, for guessing what a table holds.
+    """Read a number with whichever decimal mark fits, for guessing what a table holds."""
+    value = value_of(cell, ".")
+    return value_of(cell, ",") if value is None else value
 
-    A zero that is written with a point, such as "0.0", gives ``None``.
-    """
-    return value_of(cell, ".") or value_of(cell, ",")
+
+def _fraction(cell: str) -> float | None:
+    """Read a fraction such as ``1/3``. A month such as ``1/2024`` is none."""
+    found = _FRACTION.fullmatch(unicodedata.normalize("NFKC", cell).strip())
+    return int(found[1]) / int(found[2]) if found and not _MONTH.fullmatch(found[0]) else None
+
+
+def rough_amount(cell: str) -> float | None:
+    """Read a number or a fraction, for guessing what a table holds."""
+    value = rough_value(cell)
+    return _fraction(cell) if value is None else value
+
+
+def is_amount(cell: str) -> bool:
+    """Return whether a cell is meant as an amount: a number, a fraction, or a bound such as ``<0.001``."""
+    return is_number(cell.lstrip("<>~\u2264\u2265 ")) or _fraction(cell) is not None
+
+
+def is_whole(values: Floats) -> bool:
+    return bool((values == np.round(values)).all())
+
+
+def repeats(values: Floats) -> bool:
+    """Return whether numbers occur again and again, as the states of a series do."""
+    return len(np.unique(values)) <= _REPEATING_SHARE * len(values)
+
+
+def is_counter(cells: Sequence[str]) -> bool:
+    """Return whether cells count up from 0 or from 1."""
+    texts = [cell.strip() for cell in cells]
+    return any(texts == [str(first + row) for row in range(len(texts))] for first in (0, 1))
 
 
 def is_number(cell: str) -> bool:
@@ -97,7 +130,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str, name: str) -> str:
     A cell such as ``1,234`` fits both, so the other cells and the file's delimiter decide. If they
     cannot, the file ``name`` is refused.
     """
-    distinct = set(cells)
+    distinct = dict.fromkeys(cells)  # in the order of the file, whose first telling cell decides
     ambiguous = []
     for cell in distinct:
         if "." not in cell and "," not in cell:
@@ -114,8 +147,8 @@ def decimal_mark(cells: Iterable[str], delimiter: str, name: str) -> str:
     # Beside a plain whole number, "1,234" may well be a count. Only 0, 1 and 100 are usual among fractions.
     if any(cell.strip().isdigit() and cell.strip() not in ("0", "1", "100") for cell in distinct):
         raise InputError(
-            f"In {name}, the mark in {shown(min(ambiguous))} may be a decimal mark or may group thousands. Save "
-            "the numbers with no thousands separator, or all with the same number of decimals."
+            f"In {name}, the mark in {shown(min(ambiguous))} may be a decimal mark or may group thousands. Say "
+            "which mark is the decimal one, with --decimal . or --decimal ,"
         )
     return "," if "," in min(ambiguous) else "."
 
@@ -146,6 +179,8 @@ def numbers(
         if cell in known:
             continue
         value = value_of(cell, mark)
+        if value is None:
+            value = _fraction(cell)
         if value is None and blank is not None:
             is_blank = is_missing(cell) if math.isnan(blank) else key(cell) in ("", "-")
             value = blank if is_blank else None
@@ -161,7 +196,7 @@ def numbers(
 
 def counted(count: int, noun: str) -> str:
     """Return words such as "1 gap" or "2 gaps", for a note on how a file was read."""
-    return f"{count:,} {noun}s" if count > 1 else f"{count:,} {noun}"
+    return f"{count:,} {noun}s" if count != 1 else f"{count:,} {noun}"
 
 
 def labels_of(cells: Sequence[str]) -> list[Label]:

@@ -9,6 +9,7 @@ import re
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 
 from qrare import _files
+from qrare._checks import shown
 from qrare.errors import MAX_CIRCUIT_QUBITS, MAX_QASM_BYTES, InputError, LimitError
 from qrare.io.containers import reading_as
 
@@ -17,6 +18,10 @@ FORMATS = {".qpy": "qpy", ".qasm": "qasm3", ".qasm3": "qasm3"}
 
 _REGISTER_SIZE = re.compile(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[\s*(\d+)\s*\]")
 _PHYSICAL_QUBIT = re.compile(r"\$(\d+)")
+_COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)  # or a string, which is kept
+_UNDEFINED_GATE = re.compile(r"gate '(\w+)' is not defined")
+_STANDARD_GATES = 'include "stdgates.inc";'
+_INVERSE_PREPARATION = re.compile(rb"StatePreparation[^\0]{0,200}? Dg")  # the class and the label of a gate
 _MOST_DIGITS = 12  # of a register's size that are read; that many are already far above the limit
 _QPY_VERSION = 17  # the newest that Qiskit 2.3, the oldest that we allow, can open
 
@@ -27,16 +32,24 @@ def from_qpy(data: bytes, name: str) -> tuple[QuantumCircuit, str]:
         circuits = qpy.load(io.BytesIO(data))
     if len(circuits) != 1:
         raise InputError(f"{name} holds {len(circuits)} circuits. Save the sampler alone.")
+    if _INVERSE_PREPARATION.search(data) and "state_preparation_dg" not in circuits[0].count_ops():
+        raise InputError(
+            f"{name} holds the inverse of a StatePreparation, which Qiskit reads back from QPY as the "
+            'preparation itself. Save transpile(circuit, basis_gates=["u", "cx"]) instead.'
+        )
     return circuits[0], _description(circuits[0], "QPY")
 
 
 def from_qasm(text: str, name: str) -> tuple[QuantumCircuit, str]:
     """Read a circuit in OpenQASM 2 or 3. Return it, and a description for the user."""
-    _check_size(text, name)
+    if len(text) > MAX_QASM_BYTES:
+        raise LimitError(f"{name} is above the limit of {MAX_QASM_BYTES >> 20} MiB for OpenQASM. Use QPY.")
+    text = _COMMENT.sub(lambda found: found[1] or " " + "\n" * found[0].count("\n"), text)
+    _check_width(text, name)
     is_version_2 = re.search(r"OPENQASM\s+2", text) or ("OPENQASM" not in text and "qelib1.inc" in text)
     form = "OpenQASM 2" if is_version_2 else "OpenQASM 3"
     with reading_as(name, form), contextlib.redirect_stderr(io.StringIO()):
-        circuit = _from_qasm2(text) if is_version_2 else qasm3.loads(text)
+        circuit = _from_qasm2(text) if is_version_2 else _from_qasm3(text, name)
     return circuit, _description(circuit, form)
 
 
@@ -47,10 +60,29 @@ def _from_qasm2(text: str) -> QuantumCircuit:
     return qasm2.loads(text, include_path=(), custom_instructions=legacy)
 
 
-def _check_size(text: str, name: str) -> None:
-    """Refuse a file that is too long or declares too many qubits, before a parser allocates them."""
-    if len(text) > MAX_QASM_BYTES:
-        raise LimitError(f"{name} is above the limit of {MAX_QASM_BYTES >> 20} MiB for OpenQASM. Use QPY.")
+def _from_qasm3(text: str, name: str) -> QuantumCircuit:
+    """Parse OpenQASM 3. A file that uses the standard gates without including them is read as if it did."""
+    try:
+        return qasm3.loads(text)
+    except qasm3.QASM3ImporterError as error:
+        undefined = _UNDEFINED_GATE.search(error.message)
+        if undefined and "stdgates.inc" not in text:
+            version = re.match(r"\s*OPENQASM[^;]*;", text)
+            end = version.end() if version else 0
+            return _from_qasm3(text[:end] + _STANDARD_GATES + text[end:], name)
+        if undefined:
+            raise InputError(
+                f"{name} uses the gate {shown(undefined[1])}, which neither it nor stdgates.inc defines. Add its "
+                "definition, or use its standard name, such as cx for cnot."
+            ) from None
+        raise InputError(
+            f"Qiskit's importer of OpenQASM 3 cannot read {name}: {shown(error.message, 200)}. Leave that "
+            "statement out, or save the circuit as QPY."
+        ) from None
+
+
+def _check_width(text: str, name: str) -> None:
+    """Refuse a file that declares too many qubits, before a parser allocates them."""
     qubits_and_bits = sum(int(size[:_MOST_DIGITS]) for size in _REGISTER_SIZE.findall(text))
     longest_index = max(map(len, _PHYSICAL_QUBIT.findall(text)), default=0)
     if qubits_and_bits > 2 * MAX_CIRCUIT_QUBITS or longest_index > len(str(MAX_CIRCUIT_QUBITS - 1)):

@@ -6,6 +6,7 @@ import contextlib
 import io
 import json
 import math
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -16,7 +17,7 @@ import numpy as np
 from qrare._checks import listed, shown
 from qrare.errors import MAX_FILE_BYTES, InputError, LimitError, QrareError
 from qrare.io.cells import is_footnote
-from qrare.io.delimited import MOST_CELLS, Row
+from qrare.io.delimited import MOST_CELLS, Row, rows_of
 
 # The keys under which a JSON object may hold its labels and its numbers, in order of preference.
 _LABEL_KEYS = ("states", "labels", "columns")
@@ -34,7 +35,9 @@ def reading_as(name: str, form: str) -> Iterator[None]:
         raise
     except BaseException as error:
         detail = shown(str(getattr(error, "message", error)) or type(error).__name__, 200)
-        raise InputError(f"{name} is not valid {form}: {detail}. Save it again.") from None
+        raise InputError(
+            f"{name} is not valid {form}: {detail}. Correct the file, or export it again."
+        ) from None
 
 
 def _cell(value: Any) -> str:
@@ -57,15 +60,33 @@ class _Sheet(NamedTuple):
         return len(self.rows) > 1 and any(len(cells) > 1 for _, cells in self.rows)
 
 
-def workbook_rows(data: bytes, name: str, notes: list[str]) -> Iterator[Row]:
-    """Return the rows of the first sheet that holds a table or, if none does, of the longest sheet."""
+def workbook_rows(data: bytes, name: str, sheet: str | None, notes: list[str]) -> Iterator[Row]:
+    """Return the rows of the named sheet, or of the first visible one with a table, or of the longest."""
     import openpyxl
 
     with reading_as(name, "xlsx"):
-        if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_FILE_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if "[Content_Types].xml" not in archive.namelist():
+            raise InputError(
+                f"{name} is an archive, but not an Excel workbook. Unpack it or, in Python, pass the array or "
+                "sparse matrix in it to qrare.load."
+            )
+        if sum(item.file_size for item in archive.infolist()) > MAX_FILE_BYTES:
             raise LimitError(f"Unpacked, {name} is above the limit of {MAX_FILE_BYTES >> 20} MiB.")
         worksheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
-        title, rows = _best_sheet(worksheets, name)
+        if sheet is None:
+            wanted = [each for each in worksheets if each.sheet_state == "visible"]
+        elif not (wanted := [each for each in worksheets if each.title.casefold() == sheet.casefold()]):
+            titles = listed(each.title for each in worksheets)
+            raise InputError(f"{name} has no sheet {shown(sheet)}. It has {titles}.")
+        title, rows = _best_sheet(wanted, name)
+        parts = [part for part in archive.namelist() if part.startswith("xl/worksheets/")]
+        if any(re.search(rb"<(\w+:)?f[ >]", archive.read(part)) for part in parts):
+            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[title]
+            is_stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+            _refuse_uncalculated(
+                formulas, next(each for each in wanted if each.title == title), is_stale, name
+            )
     while len(rows) > 1 and is_footnote(next(cell for cell in rows[-1][1] if cell.strip())):
         notes.append("skipped the notes at the end")
         rows.pop()
@@ -73,6 +94,24 @@ def workbook_rows(data: bytes, name: str, notes: list[str]) -> Iterator[Row]:
         notes.append(f"sheet {shown(title)} of {len(worksheets)}")
     width = max((len(cells) for _, cells in rows), default=0)
     return ((line, cells + [""] * (width - len(cells))) for line, cells in rows)
+
+
+def _refuse_uncalculated(formulas: Any, values: Any, is_stale: bool, name: str) -> None:
+    """Refuse formulas that no spreadsheet has calculated. Libraries store nothing for them, or all zeros."""
+    formulas.reset_dimensions()
+    results = [
+        (formula.coordinate, value)
+        for written, stored in zip(formulas.iter_rows(), values.iter_rows())
+        for formula, value in zip(written, stored)
+        if formula.data_type == "f"
+    ]
+    are_placeholders = is_stale and all(value.value == 0 for _, value in results)
+    for place, value in results:
+        if are_placeholders or (value.value is None and value.data_type != "str"):
+            raise InputError(
+                f"Cell {place} of {name} has a formula with no stored value. Open the workbook in a spreadsheet "
+                "program and save it, or write the number."
+            )
 
 
 def _best_sheet(worksheets: list[Any], name: str) -> _Sheet:
@@ -95,6 +134,29 @@ def _best_sheet(worksheets: list[Any], name: str) -> _Sheet:
     return max(sheets, key=lambda sheet: len(sheet.rows))
 
 
+def object_rows(table: Any, name: str) -> Iterator[Row]:
+    """Return the rows of a pandas data frame or series, or of an array, as its CSV file would hold them."""
+    if math.prod(table.shape) > MOST_CELLS:
+        raise LimitError(f"{name} is above the limit of {MOST_CELLS:,} cells.")
+    if isinstance(table, np.ndarray):
+        if table.ndim not in (1, 2) or not table.size:
+            raise InputError(f"{name} has the shape {table.shape}. Give a list or a table.")
+        return _rows_of_array(table)
+    frame = table.to_frame() if table.ndim == 1 else table
+    # An index or a header that only counts, and has no name, says nothing.
+    has_index, has_header = (
+        any(axis.names) or list(axis) != list(range(len(axis))) for axis in (frame.index, frame.columns)
+    )
+    return rows_of(
+        frame.to_csv(index=has_index, header=has_header or has_index, lineterminator="\n"), ",", name
+    )
+
+
+def _rows_of_array(array: np.ndarray) -> Iterator[Row]:
+    table = np.asarray(array, np.uint8 if array.dtype.kind == "b" else None).reshape(len(array), -1)
+    return ((line, [_cell(value) for value in row]) for line, row in enumerate(table, 1))
+
+
 def array_rows(data: bytes, name: str) -> Iterator[Row]:
     """Return the rows of a ``.npy`` file. Its header is checked before any memory is allocated."""
     with reading_as(name, "NumPy data"):
@@ -109,10 +171,7 @@ def array_rows(data: bytes, name: str) -> Iterator[Row]:
             )
         if math.prod(shape) * dtype.itemsize > len(data):
             raise InputError(f"{name} is cut short. Save it again.")
-        array = np.load(io.BytesIO(data), allow_pickle=False).reshape(shape[0], -1)
-        if dtype.kind == "b":
-            array = array.astype(np.uint8)
-        return ((line, [_cell(value) for value in row]) for line, row in enumerate(array, 1))
+        return _rows_of_array(np.load(io.BytesIO(data), allow_pickle=False))
 
 
 def json_rows(text: str, name: str) -> Iterator[Row]:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 
 from qrare.errors import MAX_TABLE, InputError
-from qrare.io.cells import is_footnote, is_number
+from qrare.io.cells import is_amount, is_footnote, is_number
 
 Row = tuple[int, list[str]]
 """A line number and the cells on it."""
@@ -68,17 +69,21 @@ def without_footnotes(text: str, notes: list[str]) -> str:
     return text[: -len("\n".join(lines[kept:]))]
 
 
-def sniff(text: str, column: str | None = None) -> tuple[str, str]:
+def sniff(text: str, column: str | None = None, given: str | None = None) -> tuple[str, str]:
     """Work out a text's delimiter. Return it, and the text without a spreadsheet's ``sep=`` line.
 
     ``column`` is the column that the user asked for, which helps to recognise a lone header.
+    ``given`` is the delimiter, if the user stated it.
     """
     if stated := re.match(r'\s*"?sep=([,;\t|])"?[ ]*\n', text, re.IGNORECASE):
-        return stated[1], text[stated.end() - 1 :]  # the line break stays, so that line numbers hold
+        text = text[stated.end() - 1 :]  # the line break stays, so that line numbers hold
+        return stated[1] if given is None else given, text
+    if given is not None:
+        return given, text
     lines = [line for line in lines_of(text[:_CHUNK]) if line.strip(" \n")][:_SNIFFED_LINES]
     body = lines[min(len(lines) // 2, _SKIPPED_TITLES) :]
     for delimiter in "\t;":
-        if _splits(body, delimiter):
+        if _splits(body, delimiter) and not _is_inside_cells(lines, body, delimiter):
             return delimiter, text
     if _is_numbers_between_spaces(body):
         return SPACES, text
@@ -90,19 +95,39 @@ def sniff(text: str, column: str | None = None) -> tuple[str, str]:
     return NOTHING, text
 
 
+def _widths(lines: list[str], delimiter: str) -> list[int]:
+    """Return the number of cells into which a delimiter splits each line."""
+    try:
+        return [len(row) for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
+    except csv.Error:
+        return []
+
+
 def _splits(lines: list[str], delimiter: str) -> bool:
     """Return whether a delimiter splits most of these lines."""
-    try:
-        rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
+    widths = _widths(lines, delimiter)
+    return sum(width > 1 for width in widths) > _SPLIT_SHARE * len(widths)
+
+
+def _is_inside_cells(lines: list[str], body: list[str], delimiter: str) -> bool:
+    """Return whether commas separate the cells, and this delimiter is only part of their text.
+
+    The commas must be neither decimal marks nor punctuation, and must split the lines more evenly.
+    """
+    if not all(re.search(r"[^\d\s],\S|,[^\d\s]", line) for line in body):
         return False
-    return sum(len(row) > 1 for row in rows) > _SPLIT_SHARE * len(rows)
+    by_comma, by_other = (
+        max(Counter(width for width in _widths(lines, mark) if width > 1).values(), default=0)
+        for mark in (",", delimiter)
+    )
+    is_punctuation = not any(re.search(f"{delimiter}\\S", line) for line in lines)
+    return by_comma > by_other or (by_comma == by_other and is_punctuation)
 
 
 def _is_numbers_between_spaces(lines: list[str]) -> bool:
     """Return whether each line is a label or a number, and then more numbers, with only spaces between."""
     rows = [line.split() for line in lines]
-    all_numbers = all(len(row) > 1 and all(map(is_number, row[1:])) for row in rows)
+    all_numbers = all(len(row) > 1 and all(map(is_amount, row[1:])) for row in rows)
     return all_numbers and not any(map(_SEPARATING_COMMA.search, lines))
 
 

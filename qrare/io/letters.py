@@ -13,9 +13,9 @@ from qrare._checks import listed
 from qrare.errors import InputError
 from qrare.io.cells import counted, is_number
 from qrare.io.delimited import lines_of
-from qrare.io.series import SeriesFit, merged_spellings
-from qrare.models.chain import MarkovChain
-from qrare.models.counting import BREAK, Encoder
+from qrare.io.evidence import Built, doubt
+from qrare.io.observations import Observations
+from qrare.models.counting import BREAK
 
 _RECORD_BREAK = "\x01"  # takes the place of each FASTA header line
 _BASES = "ACGTU"
@@ -35,10 +35,29 @@ _LEAST_WRAP_WIDTH = 50  # shorter lines of equal length are separate sequences
 
 def is_fasta(text: str) -> bool:
     """Return whether a text starts, after any comments, with a ``>`` header line and then a sequence."""
-    return bool(re.match(r"(\s*[;#][^\n]*\n)*\s*>[^\n]*\n\s*[A-Za-z*>-]", text[:_FASTA_HEAD]))
+    return bool(re.match(r"(\s*[;#][^\n]*\n)*\s*>[^\n]*\n\s*[A-Za-z*>.-]", text[:_FASTA_HEAD]))
 
 
-def from_fasta(text: str, fit: SeriesFit, notes: list[str]) -> tuple[MarkovChain, str]:
+def is_fastq(text: str) -> bool:
+    """Return whether a text starts with an ``@`` header line, a sequence and a ``+`` line."""
+    return bool(re.match(r"\s*@[^\n]*\n([A-Za-z.*-]+[ \t]*\n)+\+", text[:_FASTA_HEAD]))
+
+
+def fastq_as_fasta(text: str, name: str) -> str:
+    """Return the reads of a FASTQ file as FASTA records, without their qualities."""
+    records: list[str] = []
+    lines = (line.strip() for line in lines_of(text) if line.strip())
+    for title in lines:
+        bases, plus, qualities = (next(lines, "") for _ in range(3))
+        if title[0] != "@" or plus[:1] != "+" or len(bases) != len(qualities):
+            raise InputError(
+                f"Read {len(records) + 1} of {name} is not four lines of FASTQ. Convert the file to FASTA."
+            )
+        records.append(f">\n{bases}\n")
+    return "".join(records)
+
+
+def from_fasta(text: str, seen: Observations, notes: list[str], form: str = "FASTA") -> Built:
     """Fit a chain to DNA, RNA or protein records. Return it, and a description for the user.
 
     No transition is counted across a gap, an ambiguous letter or the end of a record.
@@ -58,7 +77,7 @@ def from_fasta(text: str, fit: SeriesFit, notes: list[str]) -> tuple[MarkovChain
         notes.append("skipped " + ", ".join(f"{counts[letter]:,} of {letter!r}" for letter in skipped))
     code_of_byte = np.full(256, BREAK, np.int16)
     code_of_byte[[ord(state) for state in states]] = np.arange(len(states))
-    return fit.chain(code_of_byte[letters], list(states), counted(records, "FASTA record"))
+    return seen.chain(code_of_byte[letters], list(states), counted(records, f"{form} record"))
 
 
 def _count_letters(letters: np.ndarray) -> dict[str, int]:
@@ -97,16 +116,43 @@ def is_running_text(text: str) -> bool:
         return False
     if any(len(line.split()) > _MOST_WORDS_IN_A_LABEL for line in later):
         return True
+    if _holds_journeys(lines):
+        return True
     # The states of a series repeat, and whole sequences do not.
     all_differ = len({line.casefold() for line in lines}) == len(lines)
     return all_differ and not any(map(is_number, later[:-1]))
+
+
+def _holds_journeys(lines: list[str]) -> bool:
+    """Return whether lines that repeat are sequences of words, and not labels such as "light rain".
+
+    Such sequences are put together from fewer words than there are sequences, or use a word twice.
+    """
+    journeys = [line.split() for line in dict.fromkeys(lines)]
+    if 4 * sum(len(words) < 2 for words in journeys) > len(journeys) or max(map(len, journeys)) < 3:
+        return False
+    places: dict[str, set[int]] = {}
+    for words in journeys:
+        for place, word in enumerate(words):
+            places.setdefault(word, set()).add(place)
+    moves = sum(len(found) > 1 for found in places.values())
+    if any(len(set(words)) < len(words) for words in journeys) or (
+        moves > 1 and len(places) <= len(journeys)
+    ):
+        return True
+    if len(journeys) < len(lines) and 2 * len(places) <= sum(map(len, journeys)) + 2:
+        doubt(
+            "Each line was read as one state, though the lines share their words. If each is a sequence of "
+            "words, give --kind panel. If each is a state, give --column 1."
+        )
+    return False
 
 
 def _is_one_number(line: str) -> bool:
     return is_number(line) and (len(line) <= _LONGEST_INTEGER or "." in line) and " " not in line
 
 
-def from_text(text: str, fit: SeriesFit, notes: list[str]) -> tuple[MarkovChain, str]:
+def from_text(text: str, seen: Observations, notes: list[str]) -> Built:
     """Fit a chain to lines of words or of letters. Return it, and a description for the user.
 
     Each line is a sequence of its own, unless lines of letters were wrapped at one width.
@@ -117,12 +163,11 @@ def from_text(text: str, fit: SeriesFit, notes: list[str]) -> tuple[MarkovChain,
     # A title and the last line may have other lengths.
     is_wrapped = not has_words and width >= _LEAST_WRAP_WIDTH and times >= len(lines) - 2 and len(lines) > 1
     symbols = chain.from_iterable(_pieces(text, has_words, width if is_wrapped else None, notes))
-    encoder = Encoder()
     while batch := list(islice(symbols, _ENCODED_AT_ONCE)):
-        encoder.extend(batch)
+        seen.extend(batch)
     unit = "words" if has_words else "letters"
     what = "wrapped lines of letters" if is_wrapped else f"{unit}, one sequence a line"
-    return fit.chain(*merged_spellings(encoder, notes), what)
+    return seen.chain(*seen.states(), what)
 
 
 def _pieces(

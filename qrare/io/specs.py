@@ -12,12 +12,13 @@ from typing import Any
 from qrare import _checks, _files
 from qrare._checks import listed, shown
 from qrare.errors import InputError
-from qrare.io import cells, events
-from qrare.io.loading import checked_pseudocount, load
-from qrare.io.totals import transition_matrix
+from qrare.io import cells, events, options
+from qrare.io.entries import Entries
+from qrare.io.loading import load
 from qrare.models import standard
 from qrare.models.chain import MarkovChain
 from qrare.models.continuous import ContinuousChain
+from qrare.models.counting import order_of
 from qrare.models.distribution import Distribution
 from qrare.models.hidden import HiddenMarkovModel
 from qrare.models.paths import Paths
@@ -26,7 +27,7 @@ VERSION = 1
 
 # The keys of a spec, by what takes them.
 THRESHOLDS = ("threshold", "rarity", "mass")
-READING = ("column", "order", "bins", "kind", "group", "pseudocount")
+READING = options.NAMES
 STEPPING = ("step", "absorbing", "jumps")
 PATH = ("length", "start")
 PLANNING = (
@@ -212,9 +213,11 @@ def _as_source(model: Any, path_keys: Spec) -> Any:
 def _chain_from_counts(counts: Any, states: Any = None, pseudocount: float = 0.0) -> MarkovChain:
     """Build the chain of a ``counts`` table. These parameters are the keys that the table may have."""
     table = _checks.array("counts", counts, 2, nonnegative=True)
-    pseudocount = checked_pseudocount(pseudocount)
-    labels = states if isinstance(states, list) and len(states) == len(table) else range(len(table))
-    matrix, _ = transition_matrix(table, labels, "counts", "rows", countable=True, pseudocount=pseudocount)
+    if order_of(*table.shape) is None and table.shape != (1, 1):
+        raise InputError(f"counts needs a row for each of its columns, but its shape is {table.shape}.")
+    labels = states if isinstance(states, list) and len(states) == table.shape[1] else range(table.shape[1])
+    entries = Entries(table, list(labels), "counts", unit="counts")
+    matrix, _ = entries.probabilities("rows", options.checked_pseudocount(pseudocount), [])
     return MarkovChain(matrix, states)
 
 
@@ -236,6 +239,16 @@ _BUILDERS: dict[str, Callable[..., Any] | str] = {
 }
 
 
+def file_of(source: Any, reading: Spec, role: str = "source") -> tuple[Any, Spec] | None:
+    """Return the file that a spec's source names and the options of ``load`` for it, or ``None``."""
+    if isinstance(source, str | Path):
+        return source, reading
+    if isinstance(source, Mapping) and "file" in map(_files.plain_key, source):
+        keys = _files.known_keys(source, ("file", *READING), f"the {role} table") | reading
+        return keys.pop("file"), keys
+    return None
+
+
 def _model(source: Any, reading: Spec, role: str) -> Any:
     """Build the model for a path or a table, or return a model that is already built.
 
@@ -244,8 +257,8 @@ def _model(source: Any, reading: Spec, role: str) -> Any:
         reading: The spec's keys among ``READING``.
         role: ``"source"`` or ``"draw_from"``, for messages.
     """
-    if isinstance(source, str | Path):
-        return load(source, **reading)
+    if (file := file_of(source, reading, role)) is not None:
+        return load(file[0], **file[1])
     if isinstance(source, int | float | list | date | time):
         raise InputError(f"{role} must be the path of a file, or a table; not {shown(source)}.")
     if not isinstance(source, Mapping):
@@ -253,9 +266,6 @@ def _model(source: Any, reading: Spec, role: str) -> Any:
         return source
     where = f"the {role} table"
     table = {_files.plain_key(key): value for key, value in source.items()}
-    if "file" in table:
-        options = _files.known_keys(source, ("file", *READING), where) | reading
-        return load(options.pop("file"), **options)
     if "model" in table:
         build = _NAMED_MODELS[_checks.choice("model", table.pop("model"), list(_NAMED_MODELS))]
     else:

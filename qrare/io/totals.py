@@ -1,120 +1,163 @@
-"""Turn a square of numbers into a transition matrix: find which side is "from", and what it should sum to."""
+"""Find the rows and columns that only add others up. They show by their sums, in any language and place."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from qrare._checks import Floats, listed, shown
-from qrare.errors import InputError, QrareWarning
-from qrare.models.labels import Label
-from qrare.models.stochastic import rows_sum_to
+from qrare.errors import InputError
+from qrare.io import cells as cell
+from qrare.io.entries import LARGEST_ENTRY, common_total, has_unit_rows
+from qrare.io.evidence import doubt
+from qrare.io.tables import CellTable
 
-LARGEST_ENTRY = 1e200
-"""A matrix with a larger entry is refused, so that no sum overflows."""
-_SMALLEST_PEAK = 1e-200
-_KINDS = 'Say which side is "from" with --kind rows or --kind columns.'
-
-
-def _is_whole(matrix: Floats) -> bool:
-    return bool((matrix == np.round(matrix)).all())
+_NAMED_SLACK = 0.01  # by this share, a row that is called a total may miss the sum
+_ROUNDED_SLACK = 0.002  # and by this share one with any other name, if the numbers were rounded
+_MOST_ROWS_WITH_SUBTOTALS = 10_000
+_LEAST_TELLING_SUM = 50  # smaller counts often equal the sum of their neighbours by chance
 
 
-def _likely_total(matrix: Floats) -> tuple[float, bool]:
-    """Return what the rows seem meant to sum to, and whether that is a power of ten."""
-    sums = matrix.sum(axis=1)
-    middle = float(np.median(sums[sums > 0]))
-    power = 10.0 ** round(np.log10(middle))
-    rounded = bool(rows_sum_to(matrix, power).any())
-    return (power if rounded else middle), rounded
-
-
-def common_total(matrix: Floats) -> float | None:
-    """Return the sum that all rows share up to rounding, if there is one. Empty rows are left out."""
-    matrix = matrix[matrix.any(axis=1)]
-    if not len(matrix):
-        return None
-    total, rounded = _likely_total(matrix)
-    if not rounded and (len(matrix) == 1 or (_is_whole(matrix) and np.ptp(matrix.sum(axis=1)))):
-        return None
-    return total if rows_sum_to(matrix, total).all() else None
-
-
-def _side(matrix: Floats, name: str) -> str:
-    """Return whether the ``"rows"`` or the ``"columns"`` are the "from" side, and refuse if both could be."""
-    if matrix.shape[0] != matrix.shape[1]:
-        return "rows"
-    by_rows, by_columns = common_total(matrix), common_total(matrix.T)
-    if by_columns is None or np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):
-        return "rows"
-    usual_rows, usual_columns = (
-        total is not None and _likely_total(m)[1] for total, m in ((by_rows, matrix), (by_columns, matrix.T))
+def _question(name: str, what: str) -> InputError:
+    return InputError(
+        f"In {name}, {what} equals the sum of others. If it is a total, give --totals to skip it. If it is "
+        "data, give --no-totals."
     )
-    if usual_rows != usual_columns:
-        return "rows" if usual_rows else "columns"
-    if by_rows is not None:
-        raise InputError(f"Both the rows and the columns of {name} sum to {by_rows:g}. {_KINDS}")
-    if len(matrix) > 2:  # two sums may agree by chance
-        return "columns"
-    if _is_whole(matrix):
-        raise InputError(f"{name} may be counts by rows, or shares of {by_columns:g} by columns. {_KINDS}")
-    return "columns" if np.allclose(matrix.sum(axis=0), by_columns, rtol=1e-9) else "rows"
 
 
-def transition_matrix(
-    matrix: Floats,
-    labels: Sequence[Label],
-    name: str,
-    side: str | None,
-    countable: bool,
-    pseudocount: float = 0.0,
-) -> tuple[Floats, str]:
-    """Return a matrix whose rows sum to one, and words for what the numbers were, such as "counts by rows".
+def _sum_of_the_others(values: Floats) -> int | None:
+    """Return the row of a matrix that is the sum of two or more other rows, if there is one."""
+    sums = values.sum(axis=1)
+    row = int(sums.argmax())
+    slack = 0 if cell.is_whole(values[row]) else _ROUNDED_SLACK
+    is_sum = np.allclose(
+        values.sum(axis=0) - values[row], values[row], rtol=slack + 1e-9, atol=slack * sums[row]
+    )
+    return row if is_sum and np.count_nonzero(sums) > 2 else None
 
-    Args:
-        matrix: The numbers as they were written.
-        labels: The name of each row.
-        name: The file's name, for messages.
-        side: ``"rows"`` or ``"columns"``, if it was stated.
-        countable: Whole numbers may be counts. They are not if they carry a percent sign.
-        pseudocount: Added to every count.
-    """
-    if not matrix.any() or matrix.max() > LARGEST_ENTRY or matrix.max() < _SMALLEST_PEAK:
-        raise InputError(f"The numbers in {name} are all zero, or out of range.")
-    stated, side = side is not None, side or _side(matrix, name)
-    matrix = matrix.copy() if side == "rows" else matrix.T.copy()
-    total, used = common_total(matrix), matrix.any(axis=1)
-    if total is None:
-        sums, (meant, rounded) = matrix.sum(axis=1), _likely_total(matrix[used])
-        power = 10.0 ** round(np.log10(meant))
-        if not rounded and not _is_whole(matrix) and 0.5 < meant / power < 1.3:
-            meant = power
-        good = rows_sum_to(matrix, meant) | ~used
-        percent = (
-            meant == 100 and 2 * good[used].sum() >= used.sum() and (np.abs(sums[used] - 100) < 40).all()
-        )
-        counts = countable and _is_whole(matrix)
-        if not good.all() and (not counts or (percent and not stated)):
-            row = int(good.argmin())
-            way = (
-                "If these are counts, say --kind rows."
-                if counts
-                else "Correct it, or add the state that it leaves out."
+
+def kept_in_matrix(
+    table: CellTable, values: Floats, down: Sequence[str] | None, top: Sequence[str] | None
+) -> tuple[list[int], list[int]]:
+    """Return the rows and the columns of a grid that are not its margins."""
+    rows, columns = (list(range(size)) for size in values.shape)
+    wish = table.options.totals
+    if wish is False or values.min() < 0 or values.max() > LARGEST_ENTRY or has_unit_rows(values):
+        return rows, columns
+    row, column = _sum_of_the_others(values), _sum_of_the_others(values.T)
+    if has_unit_rows(values.T):
+        column = None
+    if down and top:
+        # A margin's label names no state, unless the other margin has the same label.
+        lone_row = row is not None and cell.key(down[row]) not in map(cell.key, top)
+        lone_column = column is not None and cell.key(top[column]) not in map(cell.key, down)
+        is_plain = (row is None or lone_row) and (column is None or lone_column)
+        if not is_plain and not wish and (row is None or column is None):
+            if values.max() < _LEAST_TELLING_SUM:
+                return rows, columns
+            raise _question(
+                table.name, f"column {shown(top[column or 0])}" if row is None else f"row {shown(down[row])}"
             )
-            raise InputError(
-                f"In {name}, {side[:-1]} {shown(labels[row])} sums to {sums[row]:.10g}, not {meant:g}. {way}"
+    elif row is None or column is None or values.shape[0] != values.shape[1]:
+        return rows, columns
+    elif (
+        not wish
+        and not (top or down)
+        and common_total(np.delete(np.delete(values, row, 0), column, 1)) is None
+    ):
+        raise _question(table.name, f"row {row + 1}, like column {column + 1},")
+    for kept, index, what in ((rows, row, "row"), (columns, column, "column")):
+        if index is not None:
+            table.notes.append(f"skipped a {what} of totals")
+            kept.remove(index)
+    return rows, columns
+
+
+def in_weights(table: CellTable, values: Floats, labels: Sequence[str] | None) -> list[int]:
+    """Return the rows of a distribution that are totals or subtotals. If that is in doubt, ask."""
+    wish = table.options.totals
+    if wish is False or len(values) < 3 or values.max() > LARGEST_ENTRY:
+        return []
+    is_named = _Names(labels)
+    largest = max(np.flatnonzero(values == values.max())[[0, -1]].tolist(), key=is_named)
+    rest = np.delete(np.arange(len(values)), largest)
+    parts = _subtotals(values, rest, is_named) if labels else []
+    leaves = values[np.setdiff1d(rest, parts, assume_unique=True)]
+    if np.count_nonzero(leaves) > (not is_named(largest)) and _agree(
+        leaves.sum(), values[largest], is_named(largest)
+    ):
+        found = [*parts, largest]
+    else:
+        found = _subtotals(values, np.arange(len(values)), is_named) if labels else []
+        if labels and is_named(largest) and values[largest] > leaves.sum() and not _is_complete(values):
+            if not wish:
+                doubt(
+                    f"In {table.name}, {shown(labels[largest])} is larger than the sum of the other rows, and "
+                    "was kept as an outcome. Give --totals to skip it, or --no-totals to keep it."
+                )
+            found += [largest] * bool(wish)
+    if wish or not found:
+        return found
+    names = listed([labels[row] for row in found] if labels else values[found], 3)
+    are_named = all(map(is_named, found))
+    if _is_complete(values):
+        if are_named and cell.is_whole(values):
+            raise _question(table.name, f"the row {names}")
+        return []
+    if are_named or _is_complete(np.delete(values, found)):
+        return found
+    if labels is None and (found != [len(values) - 1] or values[largest] < _LEAST_TELLING_SUM):
+        if values[largest] >= _LEAST_TELLING_SUM:
+            doubt(
+                f"In {table.name}, {names} is the sum of the other weights. If it is a total, give --totals."
             )
-    what = {None: "counts", 1.0: "probabilities", 100.0: "percentages"}.get(total) or f"shares of {total:g}"
-    if pseudocount:
-        if not _is_whole(matrix):
-            raise InputError(f"A pseudocount is added to counts, and {name} holds {what}.")
-        matrix += pseudocount
-    elif len(empty := np.flatnonzero(~used)):
-        matrix[empty, empty % matrix.shape[1]] = 1
-        names = listed(labels[i] for i in empty.tolist())
-        warnings.warn(
-            f"{name} has no {side[:-1]} for {names}: taken as absorbing.", QrareWarning, stacklevel=2
-        )
-    return matrix / matrix.sum(axis=1, keepdims=True), f"{what} by {side}"
+        return []
+    raise _question(table.name, f"the row {names}")
+
+
+class _Names:
+    """Says whether a row is called a total, or has no label among rows that have one."""
+
+    def __init__(self, labels: Sequence[str] | None) -> None:
+        self._labels = labels
+
+    def __call__(self, row: int) -> bool:
+        if self._labels is None:
+            return False
+        words = cell.key(self._labels[row]).replace("-", " ").split()
+        return not words or any(cell.is_total(word.removeprefix("sub")) for word in words)
+
+
+def _is_complete(values: Floats) -> bool:
+    """Return whether weights are probabilities or percentages with nothing left out or counted twice."""
+    return has_unit_rows(values[None]) and (not cell.is_whole(values) or values.sum() == 100)
+
+
+def _agree(total: float, written: float, is_named: bool) -> bool:
+    are_whole = float(total).is_integer() and float(written).is_integer()
+    return abs(total - written) <= written * (
+        _NAMED_SLACK if is_named else 0 if are_whole else _ROUNDED_SLACK
+    )
+
+
+def _subtotals(values: Floats, rows: np.ndarray, is_named: _Names) -> list[int]:
+    """Return those of these rows that sum the block of rows above them, or those that sum the block below."""
+    if len(rows) > _MOST_ROWS_WITH_SUBTOTALS:
+        return []
+    named = {row for row in rows.tolist() if is_named(row)}
+    for order in (rows.tolist(), rows[::-1].tolist()):
+        found, running, members = [], 0.0, 0
+        for row in order:
+            value = float(values[row])
+            is_exact = members > 1 and abs(running - value) <= 1e-9 * value
+            if running and (is_exact or (row in named and _agree(running, value, True))):
+                found.append(row)
+                running, members = 0.0, 0
+            else:
+                running, members = running + value, members + (value > 0)
+        if found and (named >= set(found) or (len(found) > 1 and not members)):
+            return found
+        if telling := [row for row in found if row in named or values[row] >= _LEAST_TELLING_SUM]:
+            return telling
+    return []

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qrare._checks import Floats, listed, shown
-from qrare.errors import MAX_STATES, MAX_TABLE, InputError, LimitError, QrareWarning
+from qrare.errors import MAX_ORDER, MAX_STATES, MAX_TABLE, InputError, LimitError, QrareWarning
 from qrare.models.labels import Label, clean_label
 
 Codes = NDArray[np.int16]
@@ -32,6 +32,11 @@ def check_size(states: int, order: int) -> None:
             f"{states} states at order {order} make a matrix of {states ** (order + 1):,} entries, "
             f"above the limit of {MAX_TABLE:,}. Lower the order."
         )
+
+
+def order_of(rows: int, columns: int) -> int | None:
+    """Return the order of a chain whose matrix has this shape, if there is one."""
+    return next((n for n in range(1, MAX_ORDER + 1) if columns > 1 and columns**n == rows), None)
 
 
 def is_missing(value: object) -> bool:
@@ -136,7 +141,11 @@ def count_transitions(codes: Codes, size: int, order: int) -> Floats:
 
 
 def estimate(codes: Codes, states: Sequence[Label], order: int, pseudocount: float) -> Floats:
-    """Return the maximum-likelihood matrix. A context with no successor takes the row of a shorter one."""
+    """Return the maximum-likelihood matrix.
+
+    A state that ends several sequences and is never left absorbs. Any other context with no successor
+    takes the row of a shorter one.
+    """
     size = len(states)
     counts = count_transitions(codes, size, order)
     if not counts.any():
@@ -145,6 +154,8 @@ def estimate(codes: Codes, states: Sequence[Label], order: int, pseudocount: flo
             "Give longer sequences or lower the order."
         )
     counts += pseudocount
+    if not counts.sum(axis=1).all():
+        _absorb_final_states(counts, codes, states)
     unseen = empty = np.flatnonzero(counts.sum(axis=1) == 0)
     for shorter in range(order - 1, -1, -1):
         if len(empty):
@@ -163,6 +174,22 @@ def estimate(codes: Codes, states: Sequence[Label], order: int, pseudocount: flo
             stacklevel=3,
         )
     return counts / counts.sum(axis=1, keepdims=True)
+
+
+def _absorb_final_states(counts: Floats, codes: Codes, states: Sequence[Label]) -> None:
+    """Make each state absorbing that is seen more than once, and each time at the end of a sequence."""
+    size = len(states)
+    is_left = count_transitions(codes, size, 1).any(axis=1)
+    final = np.flatnonzero(~is_left & (count_transitions(codes, size, 0)[0] > 1)).tolist()
+    for state in final:
+        counts[state::size, state] = 1
+    if len(final):
+        warnings.warn(
+            f"Several sequences end in {listed(states[i] for i in final)}, and none goes on from there: taken "
+            "as absorbing. A pseudocount avoids this.",
+            QrareWarning,
+            stacklevel=4,
+        )
 
 
 def context_label(row: int, states: Sequence[Label], order: int) -> Label:

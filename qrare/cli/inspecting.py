@@ -1,0 +1,90 @@
+"""``qrare inspect``."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qrare._checks import listed
+from qrare._display import Table, View
+from qrare.cli import terminal
+from qrare.io import loading, specs
+from qrare.io.options import Options
+from qrare.models.chain import MarkovChain
+from qrare.models.continuous import ContinuousChain
+from qrare.models.counting import context_label
+from qrare.models.distribution import Distribution
+
+_MOST_COLUMNS = 12  # a wider matrix is shown as a list of transitions
+
+_Shown = tuple[dict[str, Any], list[tuple[str, object]], list[Table]]
+"""A model as JSON data, as facts and as tables."""
+
+
+def inspect(options: dict[str, Any]) -> None:
+    """Read a source, and print the model with all that was assumed on the way."""
+    flags = {key: options[key] for key in (*specs.READING, *specs.STEPPING) if key in options}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        model, report = _read(specs.as_spec(options["source"], flags), options["source"])
+    doubts = list(dict.fromkeys(str(each.message) for each in caught))
+    data, facts, tables = _shown(model, None if options.get("json") else options["rows"])
+    said = {"read_as": report.what, "why": report.why, "notes": report.notes, "warnings": doubts}
+    lines: list[tuple[str, object]] = [("read as", report.what), ("because", report.why), *facts]
+    lines += [("note", note) for note in report.notes] + [("warning", doubt) for doubt in doubts]
+    terminal.show(options, {"model": type(model).__name__, **said, **data}, View(report.name, lines, tables))
+
+
+def _read(spec: specs.Spec, name: str) -> tuple[Any, loading.Report]:
+    file = specs.file_of(spec.get("source"), {key: spec[key] for key in specs.READING if key in spec})
+    stepping = {key: spec[key] for key in specs.STEPPING if key in spec}
+    if file is None:
+        model = specs.with_models(spec)["source"]
+        return model, loading.Report(name, f"a {type(model).__name__}", "the spec says so")
+    model, report = loading.understand(file[0], Options.checked(**file[1]))
+    if stepping:
+        model = specs.with_models({"source": model, **stepping})["source"]
+        report.notes.append("turned the rates into steps")
+    return model, report
+
+
+def _shown(model: Any, most: int | None) -> _Shown:
+    if isinstance(model, MarkovChain | ContinuousChain):
+        return _chain(model, most)
+    if isinstance(model, Distribution):
+        outcomes, probabilities = list(model.labels), model.probabilities.tolist()
+        table = Table(("outcome", "probability"), list(zip(outcomes, probabilities)))
+        return {"outcomes": outcomes, "probabilities": probabilities}, [], [table]
+    return {}, [], []
+
+
+def _chain(chain: MarkovChain | ContinuousChain, most: int | None) -> _Shown:
+    """Show a chain. Of a long list of transitions, only the ``most`` that will be printed are looked at."""
+    is_discrete = isinstance(chain, MarkovChain)
+    matrix = sparse.csr_array(chain.matrix if isinstance(chain, MarkovChain) else chain.rates)
+    states, order = chain.states, getattr(chain, "order", 1)
+    entries = matrix.tocoo()
+    steps = [
+        (context_label(row, states, order), states[column], value)
+        for row, column, value in zip(
+            *(part[:most].tolist() for part in (entries.row, entries.col, entries.data))
+        )
+    ]
+    data = {
+        "states": list(states),
+        "order": order,
+        "labels": dict(chain.labels),
+        "rewards": {name: list(earned.items()) for name, earned in chain.rewards.items()},
+        "start": chain.start,
+        "transitions": [dict(zip(("from", "to", "value"), step)) for step in steps],
+    }
+    facts: list[tuple[str, object]] = [("states", listed(states, _MOST_COLUMNS))]
+    facts += [("label", f"{name}: {listed(members)}") for name, members in chain.labels.items()]
+    if len(states) > _MOST_COLUMNS or matrix.shape[0] > _MOST_COLUMNS**2:
+        facts.append(("transitions", int(np.count_nonzero(entries.data))))
+        return data, facts, [Table(("from", "to", "probability" if is_discrete else "rate"), steps)]
+    rows = [(context_label(i, states, order), *row) for i, row in enumerate(matrix.toarray().tolist())]
+    return data, facts, [Table(("from", *map(str, states)), rows)]

@@ -1,0 +1,202 @@
+"""Turn observed cells into states, check that they make sense as states, and fit a chain to them."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from qrare._checks import Floats, listed, shown
+from qrare.errors import InputError
+from qrare.io import cells as cell
+from qrare.io.evidence import Built, doubt
+from qrare.io.options import Options
+from qrare.models import counting
+from qrare.models.chain import MarkovChain
+from qrare.models.counting import BREAK, Codes, Encoder
+from qrare.models.labels import Label
+
+_MOST_TITLES = 8  # lines above a lone series
+_MOST_DISTINCT = 0.8  # as a share of the observations
+_MUCH_MISSING = 0.2
+_MUCH_MERGED = 0.1
+_MANY_STATES = 20
+_NINES = re.compile(r"-9{2,}(\.9+)?|9{3,}(\.9+)?|-32768")  # numbers that commonly stand for no value
+
+
+class Observations:
+    """The cells of one or more sequences, encoded as they arrive."""
+
+    def __init__(self, name: str, options: Options, notes: list[str], delimiter: str = ",") -> None:
+        self._name, self._options, self._notes, self._delimiter = name, options, notes, delimiter
+        self._encoder = Encoder()
+        self._mark = options.decimal
+        self._extremes: Counter[float] = Counter()  # the two lowest and highest numbers of each batch
+
+    def extend(self, cells: Sequence[str | None], lines: Sequence[int] = ()) -> None:
+        """Add cells to the present sequence. ``None`` ends a sequence, and ``lines`` are needed with bins."""
+        if self._options.bins is None:
+            self._encoder.extend(cells)
+            return
+        texts = [text or "" for text in cells]
+        if self._options.missing:
+            blank = {text for text in set(texts) if self._options.is_missing(text)}
+            texts = ["" if text in blank else text for text in texts]
+        if self._mark is None and any("." in text or "," in text for text in texts):
+            self._mark = cell.decimal_mark(texts, self._delimiter, self._name)
+        values = cell.numbers(texts, self._mark or ".", lambda i: f"Line {lines[i]} of {self._name}", np.nan)
+        distinct, times = np.unique(values[~np.isnan(values)], return_counts=True)
+        for index in {*range(len(distinct))[:2], *range(len(distinct))[-2:]}:
+            self._extremes[float(distinct[index])] += int(times[index])
+        self._encoder.extend(
+            np.where(np.isnan(values), "", np.searchsorted(self._options.bins, values).astype(str))
+        )
+
+    def end(self) -> None:
+        """End the present sequence."""
+        self._encoder.end()
+
+    def states(self, may_have_title: bool = False) -> tuple[Codes, list[Label]]:
+        """Return the codes and the states, with each state's spellings merged and missing values as breaks."""
+        codes, raw = self._encoder.finish()
+        counts = counting.count_transitions(codes, len(raw), 0)[0].astype(int)
+        if may_have_title and (top := self._titles(codes, raw, counts)):
+            counts -= np.bincount(codes[:top], minlength=len(raw))
+            codes[:top] = BREAK
+        present = self._without_missing(
+            [i for i in np.argsort(-counts, kind="stable").tolist() if counts[i]], raw, counts
+        )
+        spellings = self._spellings(present, raw, counts)
+        labels = cell.labels_of([raw[group[0]] for group in spellings])
+        states = sorted(set(labels))
+        rank, renumbered = (
+            {state: i for i, state in enumerate(states)},
+            np.full(len(raw) + 1, BREAK, np.int16),
+        )
+        for label, group in zip(labels, spellings):
+            renumbered[group] = rank[label]
+        if self._options.bins is None:
+            self._check_numbers({raw[group[0]]: int(counts[group].sum()) for group in spellings})
+        else:
+            edges = self._options.bins
+            self._notes.append(f"state 0 is up to {edges[0]:g}, and state {len(edges)} above {edges[-1]:g}")
+            self._check_for_code(self._extremes)
+        return renumbered[codes], states
+
+    def chain(self, codes: Codes, states: list[Label], what: str) -> Built:
+        """Fit the chain to encoded observations. Return it, and a description that starts with ``what``."""
+        order = self._options.order
+        matrix = counting.estimate(codes, states, order, self._options.pseudocount)
+        seen = f"{np.count_nonzero(codes != BREAK):,} observations of {len(states):,} states ({listed(states, 6)})"
+        return MarkovChain(matrix, states), f"{what}: {seen}, fitted at order {order}"
+
+    def _titles(self, codes: Codes, raw: list[str], counts: np.ndarray) -> int:
+        """Return how many cells at the top are titles: words that never occur again."""
+        top, keys = 0, Counter(map(cell.key, raw))
+        are_numbers = 2 * sum(map(cell.is_number, raw)) > len(raw)
+        are_letters = sum(len(text) > 1 for text in raw) <= 1
+        for position, code in enumerate(codes[: max(0, min(_MOST_TITLES, len(codes) - 3))].tolist(), 1):
+            text = raw[code]
+            if not text.strip():
+                continue
+            if counts[code] > 1 or keys[cell.key(text)] > 1:
+                break
+            if (are_numbers and cell.is_number(text)) or (are_letters and len(text) < 2):
+                if position == 1 and len(raw) <= len(codes) / 3:
+                    doubt(
+                        f"The first cell of {self._name}, {shown(text)}, never occurs again, and was read as a "
+                        "state. Give --header if it is a title, or --no-header if it is a state."
+                    )
+                break
+            top = position
+        if not top or len(raw) - top > (len(codes) - top) * _MOST_DISTINCT:
+            return 0
+        titles = listed(raw[code] for code in codes[:top] if raw[code].strip())
+        self._notes.append(f"took {titles} as a header, since it never occurs again (--no-header keeps it)")
+        return top
+
+    def _without_missing(self, present: list[int], raw: list[str], counts: np.ndarray) -> list[int]:
+        """Return those of these cells that are states, and say how many observations were lost."""
+        missing = [i for i in present if self._options.is_missing(raw[i])]
+        kept = [i for i in present if i not in missing]
+        if not kept:
+            raise InputError(f"The series in {self._name} holds only missing values.")
+        if missing:
+            lost = int(counts[missing].sum())
+            self._notes.append(cell.counted(lost, "missing value"))
+            written = [raw[i].strip() for i in missing if raw[i].strip()]
+            has_twin = "-" in written and any(raw[i].strip() == "+" for i in kept)
+            if self._options.missing is None and (has_twin or lost > _MUCH_MISSING * counts.sum()):
+                advice = f' If {listed(written)} is a state, give --missing "" to keep it.' if written else ""
+                doubt(
+                    f"{lost / counts.sum():.0%} of the series in {self._name} was taken as missing.{advice}"
+                )
+        return kept
+
+    def _spellings(self, present: list[int], raw: list[str], counts: np.ndarray) -> list[list[int]]:
+        """Group the cells that spell one state, the commonest first."""
+        distinct = len({cell.key(raw[i]) for i in present})
+        if distinct > _MOST_DISTINCT * counts[present].sum():
+            raise InputError(
+                f"Hardly any state occurs twice among {listed(raw[i] for i in present)}, so this is not a series."
+            )
+        wish = self._options.match_case
+        same = cell.tidy if wish or (wish is None and distinct == 1) else cell.key  # AA, Aa and aa are three
+        groups = defaultdict(list)
+        for index in present:
+            groups[same(raw[index])].append(index)
+        merges, merged = [], 0
+        for group in groups.values():
+            usual = cell.tidy(raw[group[0]])
+            if others := [i for i in group if cell.tidy(raw[i]) != usual]:
+                merges.append(
+                    f"read {listed(dict.fromkeys(cell.tidy(raw[i]) for i in others), 3)} as {shown(usual)}"
+                )
+                merged += counts[others].sum()
+        self._notes += merges
+        if wish is None and merged > _MUCH_MERGED * counts[present].sum():
+            doubt(
+                f"In {self._name}, {merged / counts[present].sum():.0%} of the states were merged with another "
+                f"spelling: {merges[0]}. Give --match-case to keep them apart, or --no-match-case to merge them."
+            )
+        return list(groups.values())
+
+    def _check_numbers(self, times: dict[str, int]) -> None:
+        """Warn of states that look like measurements, or like the code of a missing value."""
+        numbers = {
+            value: count for text, count in times.items() if (value := cell.rough_value(text)) is not None
+        }
+        are_fractions = len(numbers) == len(times) and 2 * sum(not x.is_integer() for x in numbers) > len(
+            numbers
+        )
+        if are_fractions:
+            doubt(
+                f"The states in {self._name} are fractions, such as {listed(times, 3)}. If they are "
+                "measurements, give --bins. If they are probabilities, this is not a series."
+            )
+        elif len(times) > max(_MANY_STATES, sum(times.values()) / 3):
+            doubt("Most states occur once or twice. If they are measurements, give --bins.")
+        elif len(numbers) == len(times):
+            self._check_for_code(numbers)
+
+    def _check_for_code(self, times: dict[float, int]) -> None:
+        """Warn of a lowest or highest number that stands far apart, and is all nines or occurs again and again."""
+        values: Floats = np.array(sorted(times))
+        if self._options.missing is not None or len(values) < 3:
+            return
+        for value, rest in ((float(values[0]), values[1:]), (float(values[-1]), values[:-1])):
+            distance, spread = (
+                min(abs(value - float(x)) for x in rest[[0, -1]]),
+                float(rest[-1]) - float(rest[0]),
+            )
+            is_nines = _NINES.fullmatch(f"{value:.10g}") and distance > spread / 2
+            is_outlier = (
+                self._options.bins is not None and value and times[value] > 1 and distance > 10 * spread
+            )
+            if is_nines or is_outlier:
+                doubt(
+                    f"In {self._name}, {value:.10g} lies far from all other values, and may be the code for a "
+                    f'missing one. Give --missing {value:.10g} if it is, or --missing "" if it is not.'
+                )
