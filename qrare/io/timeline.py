@@ -184,6 +184,9 @@ class Timeline:
     def _warn_of_hidden_structure(self) -> None:
         """Warn of an untitled counter that runs backwards, and of a column that may name several subjects."""
         table = self._table
+        times = None if self._clock is None else _sample_times(table, self._clock.index)
+        if times is not None and _direction(times, strict=True) and len(np.unique(np.diff(times))) == 1:
+            return  # one steady clock runs through all rows
         for index in _other_columns(table, self._states, self._group):
             texts = table.values(index)
             if len(texts) < 3 or holds_times(table, index) or table.names_time(index):

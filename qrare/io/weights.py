@@ -60,7 +60,12 @@ def _fit(table: CellTable, index: int) -> tuple[Fit, str]:
             table.counts_rows(index) or timeline.holds_times(table, index)
         ):
             return Fit.POSSIBLE, "it has a column of numbers"
-        if len(labels) == 2 and table.holds_amounts(1 - index) and not cell.is_counter(labels):
+        has_state_numbers = len(labels) == 3 and cell.is_counter(table.sample[0][1])
+        if (
+            (len(labels) == 2 or has_state_numbers)
+            and table.holds_amounts(1 - index)
+            and not cell.is_counter(labels)
+        ):
             return (
                 Fit.POSSIBLE,
                 "it has a number beside each label",

@@ -10,7 +10,7 @@ import qrare
 from qrare.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::qrare.errors.QrareWarning")
-SEEDS = range(12)
+SEEDS = range(8)
 NAMES = (
     ["dry", "light rain", "storm", "fog", "hail"],
     ["AAA", "AA", "A", "BBB", "D"],

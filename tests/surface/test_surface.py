@@ -103,6 +103,7 @@ def surface(cli):
     lines += [[name, spec] for name in ("plan", "sample", "resources", "sweep", "sample-classically")]
     lines += [
         ["sample-rare", spec, "--samples", 1],
+        ["inspect", spec],
         ["sample-rare", spec, "--no-run"],
         ["is-rare", spec, "wet,dry"],
         ["decide", spec, "--at-least", 0.5],
