@@ -25,6 +25,7 @@ _UNSIGNED_NUMBER = {
 _TOTAL = re.compile(r"(grand |row |column )?(totals?|sum|summe|gesamt|all):?")
 _FOOTNOTE = re.compile(r'\s*"?((sources?|notes?|quelle|data|legend)\s*:|[*#]+ |\xa9)', re.IGNORECASE)
 _WHOLE_LABEL = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0+)?")  # fits 64 bits, and has no leading zero
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]*)?(e-[0-9]+)?")  # most are, and need no cleaning
 _FRACTION = re.compile(r"(-?[0-9]{1,18}) ?[/\u2044] ?([1-9][0-9]{0,17})")
 _MONTH = re.compile(r"(0?[1-9]|1[0-2])/(19|20)(?!00)[0-9]{2}|0[0-9]/[0-9]+|(19|20)[0-9]{2}/[0-9]{1,2}")
 _REPEATING_SHARE = 0.6  # values count as repeating if the distinct ones are at most this share of all
@@ -43,7 +44,10 @@ def key(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return key(cell) in MISSING or bool(_ERROR_CELL.fullmatch(key(cell)))
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return False
+    text = key(cell)
+    return text in MISSING or bool(_ERROR_CELL.fullmatch(text))
 
 
 def is_total(cell: str) -> bool:
@@ -69,6 +73,8 @@ def _split_sign(cell: str) -> tuple[float, str]:
 
 def value_of(cell: str, mark: str) -> float | None:
     """Return the finite number in a cell whose decimal mark is ``mark``, if any. A percent sign is dropped."""
+    if mark == "." and _PLAIN_NUMBER.fullmatch(cell):
+        return float(cell)
     sign, text = _split_sign(cell)
     if not _UNSIGNED_NUMBER[mark].fullmatch(text):
         return None

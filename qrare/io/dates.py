@@ -34,6 +34,8 @@ _TIME_FORMS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 _FORMS = (_ISO, *(day + time for time in _TIME_FORMS for day in _DAY_FORMS))
 _FORMS_IN_DIGITS = _FORMS[: _FORMS.index("%b %Y")]  # those with no month's name and no time of day
 
+_QUARTER = re.compile(r"(\d{4})[- ]?[Qq]([1-4])|[Qq]([1-4])[-/ ]?(\d{4})")
+_TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?")
 _DATE_TITLE = re.compile(r"(.* )?(date|datum|fecha|datetime|timestamp)( .*)?")
 
 _SAMPLED_CELLS = 40  # of a column, from which its form is worked out
@@ -45,11 +47,13 @@ _LEAST_WEEKENDS = 3  # that must be skipped before a series is taken to run on w
 def _seconds(cell: str, form: str) -> float:
     """Return the time in a cell, or raise ``ValueError`` if it is not of this form."""
     if form == NUMBER:
+        if clock := _TIME_OF_DAY.fullmatch(cell):
+            return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0)
         if (value := rough_value(cell)) is None:
             raise ValueError
         return value
-    if form == _ISO and (quarter := re.fullmatch(r"(\d{4})[- ]?[Qq]([1-4])", cell)):
-        cell = f"{quarter[1]}-{3 * int(quarter[2]):02}-01"
+    if form == _ISO and (quarter := _QUARTER.fullmatch(cell)):
+        cell = f"{quarter[1] or quarter[4]}-{3 * int(quarter[2] or quarter[3]):02}-01"
     moment = datetime.fromisoformat(cell) if form == _ISO else datetime.strptime(cell, form)
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
@@ -73,14 +77,20 @@ def is_titled_as_date(table: CellTable, index: int) -> bool:
 
 def forms_of(cells: list[str]) -> list[str]:
     """Return the forms in which these cells read as dates: none, one, or two if day and month may be swapped."""
-    forms = [form for form in _FORMS if _all_fit(cells, form)]
-    return [_ISO] if _ISO in forms else forms[:2]
+    if _all_fit(cells, _ISO):
+        return [_ISO]
+    return [form for form in _FORMS if _all_fit(cells, form)][:2]
 
 
 def times_of(cells: list[str]) -> list[float] | None:
     """Return the times of a few dates. If day and month may be swapped, they are taken to span the least time."""
     readings = [[_seconds(cell, form) for cell in cells] for form in forms_of(cells)]
     return min(readings, key=lambda times: max(times) - min(times), default=None)
+
+
+def as_numbers(cells: list[str]) -> Floats | None:
+    """Return cells as numbers, with times of day in seconds, or ``None`` if any is neither."""
+    return np.array([_seconds(cell, NUMBER) for cell in cells]) if _all_fit(cells, NUMBER) else None
 
 
 def forms_of_column(table: CellTable, index: int, strict: bool = False) -> list[str]:
@@ -93,7 +103,7 @@ def forms_of_column(table: CellTable, index: int, strict: bool = False) -> list[
     is_titled, numeric = is_titled_as_date(table, index), all(map(is_number, cells))
     # The only number that is read as a calendar date is one like 20240131.
     is_compact = all(re.fullmatch(r"(1[89]|20)\d{6}", cell) for cell in cells)
-    if (not numeric or is_compact) and (forms := forms_of(cells)):
+    if (not numeric or is_compact) and (forms := table.once("forms", index, lambda: forms_of(cells))):
         return forms
     if strict and not numeric and (is_titled or sum(_fits_any(c, _FORMS_IN_DIGITS) for c in cells[:5]) > 2):
         odd = next((cell for cell in cells if not _fits_any(cell, _FORMS)), cells[0])

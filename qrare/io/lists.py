@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ _EARLIER = re.compile(
     r"\b(from|source|src|origin|start|initial|old|prev|previous|prior|last|lag\w*|before)\b|^i$"
 )
 _LATER = re.compile(r"\b(to|target|dst|dest|destination|end|next|final|new|lead|after)\b|^j$")
+_MOST_COLUMNS = 40
 _SHIFTS = {"-": " before", "+": " after"}
 _RATE = re.compile(r"\b(rates?|intensity|hazard|lambda)\b")
 
@@ -40,13 +42,16 @@ def readings(table: CellTable) -> Iterator[Reading]:
     """Yield the reading of a table as a list of transitions, if it has two columns of states and a value."""
     if table.width < 3 or (table.options.column is not None and table.options.kind is None):
         return
-    if (columns := _by_titles(table)) is not None:
-        fit, why = Fit.CERTAIN, "its titles name an earlier state, a later state and a value"
+    if (pair := _titled_states(table)) is not None and (values := _value_columns(table, pair)):
+        why = "its titles name an earlier state, a later state and a value"
+        for value in values:
+            flags = f"{table.flag('column', value)} " * (len(values) > 1) + "--kind list"
+            what = f"a from/to/value list with the values in {table.title(value)}"
+            yield Reading(Fit.CERTAIN, what, why, flags, partial(_build, table, _Columns(*pair, value, True)))
     elif (found := _by_structure(table)) is not None:
-        (columns, fit), why = found, "two columns hold the same states, and no pair of them occurs twice"
-    else:
-        return
-    yield Reading(fit, "a from/to/value list", why, "--kind list", lambda: _build(table, columns))
+        columns, fit = found
+        why = "two columns hold the same states, and no pair of them occurs twice"
+        yield Reading(fit, "a from/to/value list", why, "--kind list", partial(_build, table, columns))
 
 
 def _words(table: CellTable, index: int) -> str:
@@ -62,26 +67,28 @@ def _lateness(table: CellTable, index: int) -> int:
     return bool(_LATER.search(words)) - bool(_EARLIER.search(words))
 
 
-def _value_column(table: CellTable, taken: tuple[int, int]) -> int | None:
+def _value_columns(table: CellTable, taken: tuple[int, int]) -> list[int]:
+    """Return the columns that may hold the values: those titled so, or else all other numbers."""
     if table.options.column is not None:
-        return table.column(table.options.column)
+        return [table.column(table.options.column)]
     numeric = [index for index in range(table.width) if index not in taken and table.holds_amounts(index)]
     named = [index for index in numeric if table.names_weights(index) or _RATE.search(_words(table, index))]
-    values = named or [
-        index for index in numeric if index > 0 or len(numeric) == 1 or not table.counts_rows(0)
-    ]
-    return values[0] if len(values) == 1 else None
+    return named or [index for index in numeric if index > 0 or len(numeric) == 1 or not table.counts_rows(0)]
 
 
-def _by_titles(table: CellTable) -> _Columns | None:
-    """Find two columns of the same states, of which one is titled as earlier and the other as later."""
-    titled = range(table.width) if table.headers else range(0)
-    earlier, later = ([index for index in titled if _lateness(table, index) == sign] for sign in (-1, 1))
-    for origin, end in ((a, b) for a in earlier[:3] for b in later[:3]):
-        is_plain = _words(table, origin).startswith("from") and _words(table, end).startswith("to")
-        if is_plain or set(table.values(origin)) & set(table.values(end)) or not table.is_numeric(origin):
-            value = _value_column(table, (origin, end))
-            return None if value is None else _Columns(origin, end, value, True)
+def _titled_states(table: CellTable) -> tuple[int, int] | None:
+    """Find two columns of the same states, of which the first is titled as earlier or the second as later."""
+    titled = range(table.width) if table.headers and table.width <= _MOST_COLUMNS else range(0)
+    lateness = {index: _lateness(table, index) for index in titled}
+    pairs = [(a, b) for a in titled for b in titled if lateness[a] < lateness[b]]
+    for origin, end in sorted(pairs, key=lambda pair: lateness[pair[0]] - lateness[pair[1]]):
+        first, second = (set(_words(table, index).split()) for index in (origin, end))
+        is_shared = set(table.values(origin)) & set(table.values(end))
+        if lateness[end] - lateness[origin] > 1:
+            if is_shared or not table.is_numeric(origin) or ("from" in first and "to" in second):
+                return origin, end
+        elif is_shared and first and second and (first < second or second < first):  # "state", "next state"
+            return origin, end
     return None
 
 

@@ -33,7 +33,8 @@ class Observations:
         self._name, self._options, self._notes, self._delimiter = name, options, notes, delimiter
         self._encoder = Encoder()
         self._mark = options.decimal
-        self._extremes: Counter[float] = Counter()  # the two lowest and highest numbers of each batch
+        self._extremes: Counter[float] = Counter()  # the two lowest and highest numbers
+        self._inner = (np.inf, -np.inf)  # the second lowest and the second highest
 
     def extend(self, cells: Sequence[str | None], lines: Sequence[int] = ()) -> None:
         """Add cells to the present sequence. ``None`` ends a sequence, and ``lines`` are needed with bins."""
@@ -47,12 +48,20 @@ class Observations:
         if self._mark is None and any("." in text or "," in text for text in texts):
             self._mark = cell.decimal_mark(texts, self._delimiter, self._name)
         values = cell.numbers(texts, self._mark or ".", lambda i: f"Line {lines[i]} of {self._name}", np.nan)
-        distinct, times = np.unique(values[~np.isnan(values)], return_counts=True)
-        for index in {*range(len(distinct))[:2], *range(len(distinct))[-2:]}:
-            self._extremes[float(distinct[index])] += int(times[index])
+        if ((values <= self._inner[0]) | (values >= self._inner[1])).any():
+            self._note_extremes(values[~np.isnan(values)])
         self._encoder.extend(
             np.where(np.isnan(values), "", np.searchsorted(self._options.bins, values).astype(str))
         )
+
+    def _note_extremes(self, values: Floats) -> None:
+        distinct, times = np.unique(values, return_counts=True)
+        for index in {*range(len(distinct))[:2], *range(len(distinct))[-2:]}:
+            self._extremes[float(distinct[index])] += int(times[index])
+        known = sorted(self._extremes)
+        self._extremes = Counter({value: self._extremes[value] for value in known[:2] + known[-2:]})
+        if len(known) > 2:
+            self._inner = known[1], known[-2]
 
     def end(self) -> None:
         """End the present sequence."""

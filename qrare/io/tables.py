@@ -206,14 +206,13 @@ class CellTable:
     def whole(self) -> list[Row]:
         """Return all rows of data, and hold them in ``sample`` from now on."""
         most = MOST_CELLS // self.width
-        self._known = {entry: value for entry, value in self._known.items() if entry[0] != "numbers"}
         self.sample = list(islice(self.rows(), most + 1))
         self._rest = iter(())
         if len(self.sample) > most:
             raise LimitError(f"{self.name} is above the limit of {MOST_CELLS:,} cells in a table.")
         return self.sample
 
-    def _once(self, what: str, index: int, find: Callable[[], Any]) -> Any:
+    def once(self, what: str, index: int, find: Callable[[], Any]) -> Any:
         """Work out a fact about a column only once, since every reading asks for it."""
         if (what, index) not in self._known:
             self._known[what, index] = find()
@@ -227,7 +226,7 @@ class CellTable:
             missing = {text for text in set(texts) if self.options.is_missing(text)}
             return [text for text in texts if text not in missing]
 
-        return self._once("values", index, find)
+        return self.once("values", index, find)
 
     def _mostly(self, index: int, test: Callable[[str], bool]) -> bool:
         def find() -> bool:
@@ -235,7 +234,7 @@ class CellTable:
             passed = sum(count for text, count in times.items() if test(text))
             return 2 * passed > times.total() or (not times and bool(self.headers))
 
-        return self._once(test.__name__, index, find)
+        return self.once(test.__name__, index, find)
 
     def is_numeric(self, index: int) -> bool:
         """Return whether most of a column's first cells are numbers. An empty column under a header counts."""
@@ -247,9 +246,13 @@ class CellTable:
 
     def rough_values(self, index: int, whole: bool = True) -> Floats:
         """Return the numbers in a whole column or in its first rows, and leave out its other cells."""
-        texts = [cells[index] for _, cells in self.whole()] if whole else self.values(index)
-        known = {text: parsing.rough_amount(text) for text in set(texts)}
-        return np.array([known[text] for text in texts if known[text] is not None], float)
+
+        def find() -> Floats:
+            texts = [cells[index] for _, cells in self.whole()] if whole else self.values(index)
+            known = {text: parsing.rough_amount(text) for text in set(texts)}
+            return np.array([known[text] for text in texts if known[text] is not None], float)
+
+        return self.once("all numbers" if whole else "first numbers", index, find)
 
     def holds_states(self, index: int) -> bool:
         """Return whether a column's first cells are a few labels or whole numbers that occur again and again."""

@@ -111,6 +111,15 @@ def _direction(times: Floats, strict: bool = False) -> int:
     return 1 if (steps >= 0).all() else -1 if (steps <= 0).all() else 0
 
 
+def _counts_down(values: Floats | None) -> bool:
+    """Return whether whole numbers always fall, or mostly fall by one, as they do for each of many subjects."""
+    if values is None or not cell.is_whole(values):
+        return False
+    return bool(
+        (len(values) > 3 and _direction(values, strict=True) < 0) or (np.diff(values) == -1).mean() > 0.6
+    )
+
+
 class _Arrangement(NamedTuple):
     """The rows in order of time, under one form of the dates.
 
@@ -152,9 +161,8 @@ class Timeline:
         table = self._table
         if table.options.time:
             index = table.column(str(table.options.time))
-            forms = dates.forms_of_column(table, index, strict=True) or [dates.NUMBER] * table.is_numeric(
-                index
-            )
+            is_number = dates.as_numbers(table.values(index)[:1]) is not None
+            forms = dates.forms_of_column(table, index, strict=True) or [dates.NUMBER] * is_number
             if not forms or index in (self._states, self._group):
                 raise InputError("time must name a column of dates or numbers, apart from column and group.")
             return dates.TimeColumn(table.name, index, forms)
@@ -189,15 +197,15 @@ class Timeline:
             return  # one steady clock runs through all rows
         for index in _other_columns(table, self._states, self._group):
             texts = table.values(index)
-            if len(texts) < 3 or holds_times(table, index) or table.names_time(index):
+            if len(texts) < 3:
                 continue
-            if self._clock is None and table.is_numeric(index):
-                steps = np.diff(_numbers(table, index))
-                if len(steps) > 1 and (steps == -1).mean() > 0.6:
-                    doubt(
-                        f"In {table.name}, {table.title(index)} counts down, so the newest row may be first. If "
-                        f"it is the time, give {table.flag('time', index)}. If it is not, give --no-time."
-                    )
+            if self._clock is None and _counts_down(dates.as_numbers(texts)):
+                doubt(
+                    f"In {table.name}, {table.title(index)} counts down, so the newest row may be first. If "
+                    f"it is the time, give {table.flag('time', index)}. If it is not, give --no-time."
+                )
+            if table.names_time(index) or holds_times(table, index):
+                continue
             runs = 1 + sum(a != b for a, b in zip(texts, texts[1:]))
             is_in_blocks = 1 < runs == len(set(texts)) <= len(texts) / _LEAST_BLOCK
             if is_in_blocks and self._group is None and not table.options.time and index < self._states:

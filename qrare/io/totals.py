@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -77,12 +78,13 @@ def kept_in_matrix(
 def in_weights(table: CellTable, values: Floats, labels: Sequence[str] | None) -> list[int]:
     """Return the rows of a distribution that are totals or subtotals. If that is in doubt, ask."""
     wish = table.options.totals
-    if wish is False or len(values) < 3 or values.max() > LARGEST_ENTRY:
+    if wish is False or len(values) < 2 or values.max() > LARGEST_ENTRY:
         return []
-    is_named = _Names(labels)
+    is_named = partial(_is_named, labels)
     largest = max(np.flatnonzero(values == values.max())[[0, -1]].tolist(), key=is_named)
     rest = np.delete(np.arange(len(values)), largest)
-    parts = _subtotals(values, rest, is_named) if labels else []
+    is_plain_sum = _agree(values[rest].sum(), values[largest], is_named=False)
+    parts = _subtotals(values, rest, is_named) if labels and not is_plain_sum else []
     leaves = values[np.setdiff1d(rest, parts, assume_unique=True)]
     if np.count_nonzero(leaves) > (not is_named(largest)) and _agree(
         leaves.sum(), values[largest], is_named(largest)
@@ -116,17 +118,12 @@ def in_weights(table: CellTable, values: Floats, labels: Sequence[str] | None) -
     raise _question(table.name, f"the row {names}")
 
 
-class _Names:
-    """Says whether a row is called a total, or has no label among rows that have one."""
-
-    def __init__(self, labels: Sequence[str] | None) -> None:
-        self._labels = labels
-
-    def __call__(self, row: int) -> bool:
-        if self._labels is None:
-            return False
-        words = cell.key(self._labels[row]).replace("-", " ").split()
-        return not words or any(cell.is_total(word.removeprefix("sub")) for word in words)
+def _is_named(labels: Sequence[str] | None, row: int) -> bool:
+    """Return whether a row is called a total, or has no label among rows that have one."""
+    if labels is None:
+        return False
+    words = cell.key(labels[row]).replace("-", " ").split()
+    return not words or any(cell.is_total(word.removeprefix("sub")) for word in words)
 
 
 def _is_complete(values: Floats) -> bool:
@@ -141,7 +138,7 @@ def _agree(total: float, written: float, is_named: bool) -> bool:
     )
 
 
-def _subtotals(values: Floats, rows: np.ndarray, is_named: _Names) -> list[int]:
+def _subtotals(values: Floats, rows: np.ndarray, is_named: Callable[[int], bool]) -> list[int]:
     """Return those of these rows that sum the block of rows above them, or those that sum the block below."""
     if len(rows) > _MOST_ROWS_WITH_SUBTOTALS:
         return []

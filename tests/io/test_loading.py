@@ -116,6 +116,8 @@ PIECES = [
     "99999999999999999999",
 ]
 OPTIONS = [{}] * 5 + [{"kind": kind} for kind in ("rows", "columns", "series", "distribution")]
+OPTIONS += [{"kind": kind} for kind in ("rates", "list", "panel")] + [{"time": 1}, {"missing": [1]}]
+OPTIONS += [{option: value} for option in ("header", "totals") for value in (True, False)]
 OPTIONS += [{"column": "x"}, {"column": 2}, {"column": "x", "group": "id"}, {"bins": [1]}, {"order": 2}]
 
 
