@@ -158,6 +158,8 @@ def from_text(text: str, seen: Observations, notes: list[str]) -> Built:
     Each line is a sequence of its own, unless lines of letters were wrapped at one width.
     """
     lines, later = _sampled_lines(text)
+    if not lines:
+        raise InputError("The file has a header but no data.")
     has_words = any(len(line.split()) > 1 for line in later)
     [(width, times)] = Counter(map(len, lines)).most_common(1)
     # A title and the last line may have other lengths.
