@@ -145,6 +145,7 @@ class Timeline:
         self._owners: list[np.ndarray] = []
         self._finer: int | None = None  # a second column of times, such as the months within each year
         self._clock = None
+        self._unchanged: dict[int, list[str]] = {}  # columns with one value in the first rows, and later ones
         if table.options.time is not False and table.width > 1:
             if group is None and (subject := subject_column(table, states)) is not None:
                 column = f"{table.flag('column', states)} " * (table.options.column is None)
@@ -207,16 +208,26 @@ class Timeline:
             if table.names_time(index) or holds_times(table, index):
                 continue
             runs = 1 + sum(a != b for a, b in zip(texts, texts[1:]))
-            is_in_blocks = 1 < runs == len(set(texts)) <= len(texts) / _LEAST_BLOCK
-            if is_in_blocks and self._group is None and not table.options.time and index < self._states:
-                one = table.flag("time", self._clock.index) if self._clock else "--no-time"
-                doubt(
-                    f"In {table.name}, {table.title(index)} may name several subjects, whose rows were joined "
-                    f"into one sequence. If it does, give {table.flag('group', index)}. If not, give {one}."
-                )
+            if self._group is not None or table.options.time or index > self._states:
+                continue
+            if runs == 1:
+                self._unchanged[index] = texts[:1]
+            elif runs == len(set(texts)) <= len(texts) / _LEAST_BLOCK:
+                self._warn_of_subjects(index)
+
+    def _warn_of_subjects(self, index: int) -> None:
+        table = self._table
+        one = table.flag("time", self._clock.index) if self._clock else "--no-time"
+        doubt(
+            f"In {table.name}, {table.title(index)} may name several subjects, whose rows were joined into one "
+            f"sequence. If it does, give {table.flag('group', index)}. If not, give {one}."
+        )
 
     def extend(self, rows: list[Row], lines: list[int]) -> None:
         """Take the times and groups of further rows."""
+        for index, names in self._unchanged.items():
+            if (name := rows[-1][1][index].strip()) not in ("", names[-1]):
+                names.append(name)
         if self._group is not None:
             keys = [cells[self._group].strip() for _, cells in rows]
             if "" in keys:
@@ -235,6 +246,9 @@ class Timeline:
         ``None`` means that the rows are one sequence as they stand.
         """
         notes = self._table.notes
+        for index, names in self._unchanged.items():
+            if 1 < len(names) == len(set(names)):  # each of these subjects has more rows than were sampled
+                self._warn_of_subjects(index)
         if self._names:
             notes.append(cell.counted(len(self._names), "sequence"))
         if self._clock is None:

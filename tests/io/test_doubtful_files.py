@@ -274,3 +274,9 @@ def test_inspect_shows_the_matrix_and_what_was_done(cli, write):
     steps = json.loads(cli("inspect", spec, "--json")[1])["transitions"]
     assert {"from": "b", "to": "c", "value": 2 / 3} in steps
     assert "\x1b" not in cli("inspect", write("e.csv", "k,n\n\x1b[2Ja,3\nb,1\n"))[1]
+
+
+def test_a_second_subject_is_noticed_however_late_it_comes(write):
+    rows = (f"{subject},{'ab'[step % 2]}\n" for subject in "pq" for step in range(700))
+    with pytest.warns(QrareWarning, match="--group who"):
+        qrare.load(write("s.csv", "who,x\n" + "".join(rows)), column="x")
