@@ -56,7 +56,7 @@ def readings(table: CellTable) -> Iterator[Reading]:
 
 def _words(table: CellTable, index: int) -> str:
     """Return a column's title as words, also if it is written like ``prevState`` or ``state(t-1)``."""
-    title = table.names()[index] if table.headers else ""
+    title = " ".join(header[index] for header in table.headers)
     title = re.sub(r"(?<![a-z])[tn] ?([-+]) ?1\W*$", lambda step: _SHIFTS[step[1]], title)
     title = re.sub(r"(?i)^(from|to)(?=state|node|rating)", r"\1 ", title)
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title))).casefold()

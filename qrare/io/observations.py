@@ -189,6 +189,22 @@ class Observations:
             doubt("Most states occur once or twice. If they are measurements, give --bins.")
         elif len(numbers) == len(times):
             self._check_for_code(numbers)
+        elif len(numbers) > 1:
+            self._check_for_slips(times)
+
+    def _check_for_slips(self, times: dict[str, int]) -> None:
+        """Among numbered states, warn of text that occurs only once, and of one number in two spellings."""
+        values = {text: cell.rough_value(text) for text in times}
+        words = [text for text, value in values.items() if value is None]
+        spellings = Counter(values[text] for text in times if text not in words)
+        if words and all(times[text] == 1 for text in words):
+            doubt(
+                f"The states in {self._name} are numbers, except for {listed(words, 3)}. If that is a slip, "
+                "correct it or name it with --missing."
+            )
+        twice = [text for text in times if spellings[values[text]] > 1]
+        if twice and not all(isinstance(label, int) for label in cell.labels_of(list(times))):
+            doubt(f"{self._name} spells a number in two ways, which stay two states: {listed(twice, 4)}.")
 
     def _check_for_code(self, times: dict[float, int]) -> None:
         """Warn of a lowest or highest number that stands far apart, and is all nines or occurs again and again."""

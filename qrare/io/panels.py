@@ -112,6 +112,9 @@ def _build(table: CellTable, columns: list[int], header: list[str] | None) -> Bu
         table.notes.append("sorted the columns by the numbers in their titles")
     seen = Observations(table.name, table.options, table.notes, table.delimiter)
     for line, cells in table.rows():
+        if skipped and table.options.totals is not False and cell.is_total(cells[skipped[0]]):
+            table.notes.append("skipped a row of totals")
+            continue
         texts = [cells[index] for index in columns] if len(columns) < table.width or header else list(cells)
         while texts and not texts[-1].strip():
             texts.pop()

@@ -280,3 +280,11 @@ def test_a_second_subject_is_noticed_however_late_it_comes(write):
     rows = (f"{subject},{'ab'[step % 2]}\n" for subject in "pq" for step in range(700))
     with pytest.warns(QrareWarning, match="--group who"):
         qrare.load(write("s.csv", "who,x\n" + "".join(rows)), column="x")
+
+
+def test_slips_and_totals_among_numbered_states(file):
+    text = "id,t1,t2,t3 / x,1,2,1 / y,2,2,1 / z,1,1,2 / w,2,1,1"
+    assert qrare.load(file(text + " / Total,6,6,5"), kind="panel").states == (1, 2)
+    for slip, warning in (("n.d.", "except for 'n.d.'"), ("1e0", "two ways")):
+        with pytest.warns(QrareWarning, match=warning):
+            qrare.load(file(text.replace("y,2,2", f"y,2,{slip}")), kind="panel")
