@@ -1,34 +1,69 @@
-"""What survives a Heron device's noise, and how fast that is simulated."""
+"""What survives a device's noise, beside its controls, and how fast that is simulated."""
 
 from __future__ import annotations
+
+from typing import Any
 
 from qiskit_ibm_runtime.executor_sampler import Sampler
 from qiskit_ibm_runtime.fake_provider import FakeMarrakesh
 
 import qrare
-from benchmarks.tools import cell, table, timed
+from benchmarks.tools import cell, coin, spec, table, timed
+
+DEVICES = ("fake_marrakesh", "fake_kingston", "fake_torino")
+SHOTS, LONG_SHOTS, SAMPLES = 100_000, 4000, 10_000
+
+
+def _tvd(samples: Any) -> str:
+    return "{:.3f} ({:.3f} to {:.3f})".format(samples.tvd, *samples.tvd_interval)
+
+
+def _experiment(name: str, device: str, length: int, **wanted: float) -> list[Any]:
+    found = qrare.plan(coin(length), backend=device, tolerance=0.01, **wanted).experiment(
+        device, shots=SHOTS, seed=1
+    )
+    run, gates = found.filtered, found.two_qubit_gates
+    controls = f"{found.direct.tvd:.3f} ({gates['direct']} CZ)", found.plain.tvd, run.uniform_tvd
+    return [f"{name}, {device}", gates["filtered"], _tvd(run), _tvd(run.mitigated), *controls]
+
+
+def _long(device: str) -> list[Any]:
+    plan = qrare.plan(coin(20), mass=0.012, backend=device)
+    run = plan.run(device, shots=LONG_SHOTS, seed=1)
+    gates = plan.resources(device).two_qubit_gates
+    return [
+        f"L=20, mass 0.012, {device}, {LONG_SHOTS} shots",
+        gates,
+        _tvd(run),
+        None,
+        None,
+        None,
+        run.uniform_tvd,
+    ]
+
+
+def _tested(device: str) -> list[Any]:
+    run = qrare.sample_rare(coin(4), threshold=0.02, samples=SAMPLES, backend=device, seed=1)
+    rare = {path: chance for path, chance in coin(4).probabilities().items() if chance <= 0.02}
+    shared = sum(
+        min(n / run.accepted, rare.get(path, 0) / sum(rare.values())) for path, n in run.counts.items()
+    )
+    return [device, run.accepted, run.queries, 1 - shared]
 
 
 def measure() -> str:
-    device, paths, rows = FakeMarrakesh(), qrare.perturbed_coin(0.1).paths(4, 0), []
-    for threshold in (0.3, 0.02):
-        plan = qrare.plan(paths, threshold=threshold, backend=device)
-        run = plan.run(device, shots=100_000, seed=1)
-        interval = "{:.3f} to {:.3f}".format(*run.rare_share_interval)
-        figures = (
-            plan.resources(device).two_qubit_gates,
-            run.acceptance,
-            run.unfiltered_share,
-            run.rare_share,
-            interval,
-        )
-        rows.append((threshold, plan.method, plan.degree, *figures))
-    small = qrare.plan(paths, threshold=0.3, backend=device)
+    paper = {key: value for key, value in spec("coin").items() if key in ("threshold", "rarity")}
+    rows = [_experiment("L=4, threshold 0.02", device, 4, threshold=0.02) for device in DEVICES]
+    rows += [_experiment("L=8, the paper's threshold", device, 8, **paper) for device in DEVICES]
+    rows.append(_long(DEVICES[0]))
+    header = ("coin", "CZ", "raw", "mitigated", "direct, raw", "plain sampler", "uniform bits")
+    tested = table(("`sample_rare`, L=4, threshold 0.02", "samples", "queries", "TVD"), map(_tested, DEVICES))
+    device = FakeMarrakesh()
+    small = qrare.plan(coin(4), threshold=0.02, backend=device)
     circuit = small.compile(device)
     ours = timed(lambda: small.run(device, shots=1000), 3)[0]
     theirs = timed(lambda: Sampler(device).run([circuit], shots=1000).result(), 3)[0]
-    header = ("threshold", "method", "degree", "CZ", "accepted", "rare share before", "after", "95% interval")
     return (
-        f"{table(header, rows)}\n\n1,000 noisy shots of the first take {cell(ours)} s, against {cell(theirs)} s in the "
-        f"Runtime Sampler's local mode: **{cell(theirs / ours)} times** faster."
+        f"{table(header, rows)}\n\n{tested}\n\n1,000 noisy shots of the first take {cell(ours)} s, against "
+        f"{cell(theirs)} s in the Runtime Sampler's local mode: **{cell(theirs / ours)} times** faster."
     )

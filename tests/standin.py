@@ -15,6 +15,7 @@ from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor.version_2_0 import ParamsModel
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import fake_provider
+from qiskit_ibm_runtime.fake_provider.executor.broadcast_sample import broadcast_sample
 
 TOKEN = "secret-token-4f1c9a7e2b"
 CRN = "crn:v1:bluemix:public:quantum-computing:us-east:a/x:y::"
@@ -144,7 +145,14 @@ class StandIn(ThreadingHTTPServer):
 
     def tensors(self, circuit, item, shots, name):
         """Each register's bits, with an axis for the rows of parameter values if there are any."""
-        values = item.circuit_arguments.to_numpy()
+        extra = {}
+        if item.item_type == "samplex":  # a twirled item: draw its randomisations, as the service would
+            arguments = {key: value.to_numpy() for key, value in item.samplex_arguments.items()}
+            samplex = item.samplex.to_samplex()
+            samplex.finalize()
+            inputs = samplex.inputs().make_broadcastable().bind(**arguments)
+            extra = broadcast_sample(samplex, inputs, tuple(item.shape), np.random.default_rng(1))
+        values = extra.pop("parameter_values") if extra else item.circuit_arguments.to_numpy()
         rows = values.reshape(-1, values.shape[-1]) if values.size else np.zeros((1, 0))
         rng, bits = (
             np.random.default_rng(zlib.crc32(repr((name, values.tolist(), len(circuit))).encode())),
@@ -161,7 +169,8 @@ class StandIn(ThreadingHTTPServer):
             read = [[c == "1" for c in shot.replace(" ", "")[::-1]] for shot in run.result().get_memory()]
             bits.update(zip(places, np.reshape(read, (len(places), shots, -1))))
         whole = np.array([bits[place] for place in range(len(rows))]).reshape(*values.shape[:-1], shots, -1)
-        return {
+        flips = {key: CompressedTensorModel.from_numpy(value).model_dump() for key, value in extra.items()}
+        return flips | {
             register.name: CompressedTensorModel.from_numpy(
                 np.ascontiguousarray(whole[..., [circuit.find_bit(bit).index for bit in register]])
             ).model_dump()

@@ -48,15 +48,18 @@ class Runner:
         rounds: Batches so far. On a device each is one job.
     """
 
-    def __init__(self, backend: Backend, seed: Seed, qubits: int = 1) -> None:
+    def __init__(self, backend: Backend, seed: Seed, qubits: int = 1, models_noise: bool = False) -> None:
         self.rng, self.executor = _checks.generator(seed), resolve(backend, qubits)
         self.queries = self.signal_calls = self.shots = self.accepted = self.rounds = 0
         self._shots_of: Counter[Executable] = Counter()
         self._run: RunRecord | None = None
         self._seed = None if seed is None or isinstance(seed, np.random.Generator) else int(seed)
-        if self.executor.noisy:
-            message = f"Intervals and guarantees assume no noise, and {self.executor.name} may have some."
-            warnings.warn(message, QrareWarning, stacklevel=3)
+        if self.executor.noisy and not models_noise:
+            self.warn_of_noise()
+
+    def warn_of_noise(self) -> None:
+        message = f"Intervals and guarantees assume no noise, and {self.executor.name} may have some."
+        warnings.warn(message, QrareWarning, stacklevel=4)
 
     @contextlib.contextmanager
     def resumable(self, digest: Callable[[], str], asked: Any) -> Iterator[None]:

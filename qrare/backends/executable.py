@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from qrare.backends.compiler.device import Device
 from qrare.backends.compiler.pipeline import Compiled, compile_circuit
 from qrare.backends.costs import resources
 from qrare.backends.results.counts import HERALD, OUTCOME, RawCounts
+from qrare.backends.results.distance import Yardstick
 from qrare.backends.results.labels import INTEGERS, Labels
 from qrare.backends.results.samples import Reference, Samples, to_samples
 from qrare.circuits.alternation import part_uses
@@ -38,11 +40,19 @@ class Calls(NamedTuple):
     signal_calls: int
 
 
+class Outlook(NamedTuple):
+    """What a noisy run is expected to give."""
+
+    tvd: float
+    acceptance: float
+    yardstick: Yardstick
+
+
 class Executable:
     """A unitary circuit with its outcome and herald qubits. This is what executors run.
 
     ``Program`` is its public facade. An algorithm that knows more about its circuit subclasses this,
-    and overrides ``reference``, ``summary``, ``with_degree``, ``identity`` or ``as_sampler``.
+    and overrides ``reference``, ``outlook``, ``summary``, ``with_degree``, ``identity`` or ``as_sampler``.
 
     Attributes:
         circuit: The gates, with no measurement. It must not be changed.
@@ -103,6 +113,10 @@ class Executable:
         """Return what is known of these outcomes or, for ``None``, of all outcomes if they are few."""
         return None
 
+    def outlook(self, fidelity: float) -> Outlook | None:
+        """Model the accepted shots on a device that runs the circuit with this fidelity, if the target is known."""
+        return None
+
     def summary(self) -> dict[str, Any]:
         """Describe the program as JSON data."""
         return {"qubits": self.num_qubits, **self.calls._asdict()}
@@ -142,17 +156,27 @@ class Executable:
             set_layout(circuit, compiled.layout(circuit, self.num_qubits))
         return self.add_measurements(circuit, compiled.final)
 
+    def read_from(self, places: Sequence[int]) -> list[int]:
+        """Return where each bit of ``RawCounts`` is measured, if qubit ``q`` ends at ``places[q]``."""
+        return [places[qubit] for qubit in self.measured]
+
     def add_measurements(self, circuit: QuantumCircuit, places: Sequence[int]) -> QuantumCircuit:
         """Measure the outcome and the herald of a circuit in which our qubit ``q`` ends at ``places[q]``."""
-        for name, qubits in ((OUTCOME, self.outcome), (HERALD, self.herald)):
+        read, bits = self.read_from(places), len(self.outcome)
+        for name, qubits in ((OUTCOME, read[:bits]), (HERALD, read[bits:])):
             if qubits:
                 circuit.add_register(register := ClassicalRegister(len(qubits), name))
-                circuit.measure([places[qubit] for qubit in qubits], register)
+                circuit.measure(qubits, register)
         return circuit
 
     def samples(self, raw: RawCounts, backend: str | None) -> Samples:
         """Post-select and label the counts of a run."""
-        return to_samples(raw, self.labels, self.calls, backend, self.reference(raw.accepted))
+        samples = to_samples(
+            raw, self.labels, self.calls, backend, self.reference(raw.accepted), len(self.herald)
+        )
+        if raw.mitigated is None:
+            return samples
+        return replace(samples, mitigated=replace(self.samples(raw.mitigated, backend), raw_counts=None))
 
     def identity(self) -> str:
         """Hash what the user asked for. A plan's identity stays the same when a calibration changes its gates."""

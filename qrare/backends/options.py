@@ -18,7 +18,7 @@ class Options:
         dynamical_decoupling: Whether idle qubits get a decoupling sequence, or the name of one.
         twirling: Whether gates and measurements are twirled. This rounds the shots up.
         account: The name of a saved IBM account.
-        key: Submissions with the same key and the same request give one job, whatever device and circuit it resolves to.
+        key: Submissions with the same key and the same request give one job.
         max_qpu_seconds: The limit on the estimated QPU time of all shots.
         min_fidelity: A circuit whose estimated fidelity is lower is refused, unless it is forced.
         max_shots: The most shots in one job. More are split over several.

@@ -18,6 +18,7 @@ from qrare.backends.executable import Executable
 from qrare.backends.executor import Request
 from qrare.backends.ibm import preflight, submission
 from qrare.backends.ibm.jobs import Job
+from qrare.backends.mitigation import MitigatingExecutor
 from qrare.backends.observation import checked_observable, observe
 from qrare.backends.resolve import AER, Backend, resolve
 from qrare.backends.results import labels
@@ -182,6 +183,7 @@ class Program(Printable):
         seed: Seed = None,
         noise: bool = True,
         force: bool = False,
+        mitigate: bool = False,
     ) -> Samples:
         """Run the circuit, and wait for its samples.
 
@@ -191,6 +193,9 @@ class Program(Printable):
             seed: Makes a simulation repeatable.
             noise: Whether a fake device is simulated with its noise.
             force: Start a simulation that would take hours, or submit a circuit that noise would drown.
+            mitigate: On a device, also give ``mitigated`` samples: shots whose spare qubits did not return to
+                zero are rejected and, up to 12 outcome bits, readout errors are corrected. Two short circuits with
+                as many shots calibrate that, in the same batch.
 
         Returns:
             The accepted shots.
@@ -203,6 +208,8 @@ class Program(Printable):
         noise, force = _checks.flag("noise", noise), _checks.flag("force", force)
         executor = resolve(backend, self.num_qubits)
         executor = replace(executor, noise=executor.noise and noise)
+        if _checks.flag("mitigate", mitigate):
+            executor = MitigatingExecutor.around(executor)
         [raw] = executor.run([Request(self._inner, shots, force)], rng)
         samples = self._inner.samples(raw, executor.name)
         warn_if_empty(samples, self._inner.success, executor.noisy)
@@ -273,7 +280,7 @@ class Program(Printable):
             options: As for ``submit``.
 
         Returns:
-            A report of each figure against its limit.
+            A report of each figure against its limit. For a plan it also says whether a ``signal`` is expected.
         """
         request = Request(self._inner, _checks.integer("shots", shots, high=MAX_SHOTS))
         return preflight.inspect(request, resolve(backend, self.num_qubits, options)).report

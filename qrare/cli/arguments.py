@@ -100,6 +100,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "seed": (whole, "makes a simulation or a routing repeatable"),
     "no_noise": (bool, "simulate a fake device without its noise"),
     "force": (bool, "start a very long simulation, or submit a circuit that noise would drown"),
+    "mitigate": (bool, "also reject shots with a dirty spare qubit, and correct the readout"),
     "dry_run": (bool, "print the check and send nothing"),
     "mode": (str, "job or batch"),
     "dynamical_decoupling": (bool, "insert decoupling pulses on idle qubits"),
@@ -188,7 +189,7 @@ _COMMANDS = {
         handler="planning:sample",
         purpose="run the circuit and list the rare outcomes",
         positionals="source",
-        flags=f"{_PLAN_FLAGS} backend plan_for shots seed no_noise force rows out plot json",
+        flags=f"{_PLAN_FLAGS} backend plan_for shots seed no_noise force mitigate rows out plot json",
     ),
     "resources": _Command(
         handler="planning:resources",
@@ -208,6 +209,18 @@ _COMMANDS = {
         purpose="check the circuit and send it to an IBM device",
         positionals="source",
         flags=f"{_PLAN_FLAGS} backend plan_for seed shots force dry_run {_JOB_FLAGS} json",
+    ),
+    "experiment": _Command(
+        handler="experiments:experiment",
+        purpose="run the circuit and its controls on a device as one batch, raw and mitigated",
+        positionals="source",
+        flags=f"{_PLAN_FLAGS} backend plan_for seed shots force {_JOB_FLAGS} out plot json",
+    ),
+    "longest-path": _Command(
+        handler="experiments:longest_path",
+        purpose="find the longest path, up to --length, that should still show a signal on a device",
+        positionals="source",
+        flags=f"{_PLAN_FLAGS} backend shots json",
     ),
     "jobs": _Command(
         handler="jobs:jobs",

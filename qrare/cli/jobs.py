@@ -4,29 +4,29 @@ from __future__ import annotations
 
 from qrare._display import Table, View, view_of
 from qrare._facade import inner_of
-from qrare.algorithms.rare.problem.sources import Source
 from qrare.backends.ibm import preflight, records
 from qrare.backends.ibm.jobs import job
 from qrare.backends.ibm.tracker import Tracker
-from qrare.backends.resolve import resolve
 from qrare.cli import terminal
-from qrare.cli.shared import DEFAULT_SHOTS, Options, make_plan, report_samples, single_case, spec_of
-from qrare.errors import BackendError, InputError
+from qrare.cli.shared import (
+    DEFAULT_SHOTS,
+    Options,
+    executor_for,
+    make_plan,
+    report_samples,
+    single_case,
+    spec_of,
+)
+from qrare.errors import BackendError
 
-_SUBMISSION_FLAGS = ("mode", "dynamical_decoupling", "twirling", "account", "key")
 _JOB_COLUMNS = ("id", "created", "backend", "shots", "status", "fetched")
 
 
 def submit(options: Options) -> None:
     """Plan for a device, and submit the circuit or, with ``--dry-run``, only check it."""
     spec = spec_of(options)
-    if "backend" not in spec:
-        raise InputError("Say where to submit: --backend ibm_fez, --backend least_busy, or a profile.")
     arguments = single_case(spec)
-    # The backend is resolved once, so that "least_busy" is the same device for planning and for sending.
-    width = Source(arguments["source"], arguments.get("outcome")).least_qubits
-    settings = {key: options[key] for key in _SUBMISSION_FLAGS if key in options}
-    executor = resolve(spec["backend"], width, settings)
+    executor = executor_for(spec, arguments, options)
     plan = make_plan(arguments, options, for_noise_of=executor)
     shots = spec.get("shots", DEFAULT_SHOTS)
     if "dry_run" in options:
@@ -34,6 +34,8 @@ def submit(options: Options) -> None:
         data = inner_of(plan).summary() | preflight.as_json(report)
         terminal.show(options, data, view_of(plan), view_of(report))
         return
+    if (report := plan.check(executor, shots=shots)).ok and report.signal is False:
+        terminal.say("qrare: warning: this run is not expected to beat uniform bits. --dry-run says more.")
     sent = plan.submit(executor, shots=shots, force="force" in options)
     data = inner_of(plan).summary() | inner_of(sent).record.overview()
     terminal.show(options, data, view_of(plan), view_of(sent))

@@ -57,6 +57,7 @@ def sample(options: Options) -> None:
         seed=spec.get("seed"),
         noise=noise,
         force="force" in options,
+        mitigate="mitigate" in options,
     )
     report_samples(options, inner_of(planned).summary(), samples, view_of(planned))
     _plot_if_asked(options, planned, samples)

@@ -8,7 +8,9 @@ from qrare import _files
 from qrare._display import View, view_of
 from qrare.algorithms.rare.planning.planner import plan
 from qrare.algorithms.rare.planning.plans import Plan
-from qrare.backends.resolve import Backend
+from qrare.algorithms.rare.problem.sources import Source
+from qrare.backends.executor import Executor
+from qrare.backends.resolve import Backend, resolve
 from qrare.backends.results.samples import Samples
 from qrare.cli import terminal
 from qrare.errors import InputError
@@ -18,6 +20,7 @@ Options = dict[str, Any]
 """The arguments that were given on the command line, by name. A switch is present only if it is on."""
 
 DEFAULT_SHOTS = 1000
+_SUBMISSION_FLAGS = ("mode", "dynamical_decoupling", "twirling", "account", "key")
 _SAMPLE_FIGURES = (
     "backend",
     "shots",
@@ -26,6 +29,9 @@ _SAMPLE_FIGURES = (
     "rare_share",
     "rare_share_interval",
     "unfiltered_share",
+    "tvd_interval",
+    "uniform_tvd",
+    "raw_counts",
 )
 
 
@@ -74,6 +80,26 @@ def fields_of(result: Any) -> dict[str, Any]:
     return {name: value for name, value in vars(result).items() if not name.startswith("_")}
 
 
+def executor_for(spec: specs.Spec, arguments: specs.Spec, options: Options) -> Executor:
+    """Resolve the backend once, so that "least_busy" is the same device for planning and for sending."""
+    if "backend" not in spec:
+        raise InputError("Say where to run: --backend ibm_fez, least_busy, fake_marrakesh, or a profile.")
+    width = Source(arguments["source"], arguments.get("outcome")).least_qubits
+    return resolve(spec["backend"], width, {key: options[key] for key in _SUBMISSION_FLAGS if key in options})
+
+
+def figures_of(samples: Samples) -> dict[str, Any]:
+    """Return all but the labelled counts, for JSON. The key ``tvd`` is taken by a plan's prediction."""
+    return {
+        **{name: getattr(samples, name) for name in _SAMPLE_FIGURES},
+        "sampled_tvd": samples.tvd,
+        "queries_spent": samples.queries,
+        "signal_calls_spent": samples.signal_calls,
+        "score_law": samples.score_law and [each._asdict() for each in samples.score_law],
+        "mitigated": samples.mitigated and figures_of(samples.mitigated),
+    }
+
+
 def report_samples(options: Options, summary: dict[str, Any], samples: Samples, *views: View) -> None:
     """Write the samples to ``--out``, and print them after the views or, as JSON, after the summary."""
     header = ["outcome", "count"]
@@ -85,10 +111,7 @@ def report_samples(options: Options, summary: dict[str, Any], samples: Samples, 
         results.write_csv(options["out"], header, rows)
     data = {
         **summary,
-        **{name: getattr(samples, name) for name in _SAMPLE_FIGURES},
-        "queries_spent": samples.queries,
-        "signal_calls_spent": samples.signal_calls,
-        "score_law": samples.score_law and [each._asdict() for each in samples.score_law],
+        **figures_of(samples),
         "samples": [dict(zip(header, row)) for row in rows],
     }
     terminal.show(options, data, *views, view_of(samples))

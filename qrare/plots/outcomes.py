@@ -16,9 +16,11 @@ from qrare.algorithms.rare.methods.design import Design
 from qrare.algorithms.rare.planning.plans import Plan
 from qrare.algorithms.rare.planning.prediction import outcome_table
 from qrare.algorithms.rare.problem.improbable import Improbable
+from qrare.backends.results.estimates import binomial_interval
 from qrare.backends.results.samples import Samples, scores_of
 from qrare.errors import InputError
 from qrare.plots.canvas import COMMON, RARE, RUN, literal, panels
+from qrare.plots.paths import title_with_tvd
 
 _MOST_LABELS = 40  # on the x axis; more would overlap
 _MOST_BARS = 512  # with more outcomes than this, they are grouped by their probability
@@ -154,7 +156,11 @@ def _most_frequent(samples: Samples) -> Figure:
 
 
 def _draw_run(axes: Axes, x: Any, shares: Any, samples: Samples) -> None:
-    axes.plot(x, shares, ".", color=RUN, label=f"run, {samples.accepted:,} accepted shots")
+    hits = np.rint(np.asarray(shares) * samples.accepted).astype(int).tolist()
+    ends = np.array([binomial_interval(count, samples.accepted, 0.95) for count in hits]).reshape(-1, 2).T
+    label = f"run, {samples.accepted:,} accepted shots, with 95% intervals"
+    axes.errorbar(x, shares, np.abs(ends - shares), fmt=".", color=RUN, elinewidth=0.8, label=label)
+    title_with_tvd(axes, samples)
 
 
 def _draw_each_outcome(plan: Plan, samples: Samples | None, above: Axes, below: Axes) -> None:

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from qrare import _checks
 from qrare._checks import shown
 from qrare.backends.results.estimates import binomial_interval
-from qrare.backends.results.samples import Samples, bin_names
+from qrare.backends.results.samples import Samples, bin_names, tvd_text
 from qrare.errors import InputError
 from qrare.plots.canvas import RARE, RUN, literal, panels
 
@@ -84,4 +84,10 @@ def draw_score_law(axes: Axes, samples: Samples) -> None:
     axes.errorbar(range(len(bins)), sampled, np.abs(ends - sampled), fmt="o", color=RUN, label="sampled")
     axes.set_xticks(range(len(bins)), labels, rotation=45, ha="right")
     axes.set(xlabel=f"{name}, in bins of about equal exact share", ylabel="share of accepted shots")
+    title_with_tvd(axes, samples)
     axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def title_with_tvd(axes: Axes, samples: Samples) -> None:
+    if samples.tvd is not None:
+        axes.set_title(f"TVD {tvd_text(samples)}; uniform bits {samples.uniform_tvd:.3f}", fontsize="medium")

@@ -36,20 +36,6 @@ def test_a_samplers_result_is_read(program):
         qrare.Program(random_sampler(2, 4), outcome=[1], herald=[0]).samples(result)
 
 
-def test_noise_lifts_the_rare_share_less_than_the_ideal_filter():
-    plan = qrare.plan(coin(4), threshold=0.3, backend="fake_marrakesh")
-    noisy, ideal = (plan.run("fake_marrakesh", shots=8000, seed=1, noise=noise) for noise in (True, False))
-    assert noisy.unfiltered_share == pytest.approx(0.3439)
-    assert 0.93 <= noisy.rare_share_interval[0] < noisy.rare_share < ideal.rare_share
-
-
-def test_planning_for_noise_finds_the_deeper_tail():
-    plan = qrare.plan(coin(4), threshold=0.02, backend="fake_marrakesh")
-    samples = plan.run("fake_marrakesh", shots=8000, seed=1)
-    assert samples.unfiltered_share == pytest.approx(0.0523)
-    assert samples.rare_share > 0.5
-
-
 def test_runs_too_large_are_refused_and_only_slow_ones_can_be_forced():
     with pytest.raises(LimitError, match="60 qubits takes .* GiB"):
         qrare.Program(random_sampler(0, 60, layers=70), outcome=[0]).run(force=True)

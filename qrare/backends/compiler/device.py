@@ -95,6 +95,17 @@ class Device:
         """Return a gate's duration in seconds, if the device gives one."""
         return getattr(self._properties(name, qubits), "duration", None)
 
+    def relaxation(self, qubit: int) -> tuple[float, float]:
+        """Return a qubit's T1 and T2 in seconds. Where the device gives none, they are infinite."""
+        known = self.target.qubit_properties and self.target.qubit_properties[qubit]
+        t1 = getattr(known, "t1", None) or math.inf
+        return t1, min(getattr(known, "t2", None) or math.inf, 2 * t1)
+
+    def idle_error_rate(self, qubit: int) -> float:
+        """Return the average infidelity that a qubit gains in each second of waiting."""
+        t1, t2 = self.relaxation(qubit)
+        return 1 / (6 * t1) + 1 / (3 * t2)
+
     def gate_log_infidelity(self, name: str, qubits: tuple[int, ...]) -> float:
         """Return ``-ln`` of the chance that a gate makes no error. This adds up over a circuit's gates."""
         return -math.log1p(-min(self.error(name, qubits), _MOST_ERROR))

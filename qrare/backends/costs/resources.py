@@ -16,6 +16,7 @@ from qrare.backends.compiler.device import Device
 from qrare.backends.compiler.networks import Networks
 from qrare.backends.compiler.pipeline import Compiled
 from qrare.backends.compiler.tape import Tape, runs
+from qrare.backends.costs.idling import TICK, idle_log_infidelity, ticks_on
 from qrare.backends.costs.timing import CriticalPath
 from qrare.circuits.steps import Step
 
@@ -24,7 +25,6 @@ GateCounts = Counter[tuple[str, tuple[int, ...], str]]
 
 _ROUND_OFF = 1e-13  # an angle this close to a multiple of pi/4, in those units, is that multiple
 _T_GATES_PER_BIT = 3  # of a rotation's precision
-_TICK = 1e-13  # seconds; durations are added as integers so that loops repeat exactly
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ class Resources(Printable):
         parts: Two-qubit gates by the part of the circuit that they serve.
         success: The predicted chance that post-selection accepts a shot, where it is known.
         duration: Seconds, on a device that gives its gate times.
-        fidelity: On a device, the chance that no gate or readout makes an error. Idle qubits are taken
-            as perfect, so real hardware will do worse.
+        fidelity: On a device, the chance that no gate, readout or waiting qubit makes an error. Crosstalk is
+            left out, so real hardware will do worse.
         fault_tolerant: Toffoli, rotation and T counts, if a precision was given.
     """
 
@@ -143,8 +143,8 @@ def gate_counts(tape: Tape) -> GateCounts:
 
 
 def log_infidelity(tape: Tape, device: Device) -> float:
-    """Return ``-ln`` of the chance that no gate of a tape makes an error."""
-    return _log_infidelity(gate_counts(tape), device)
+    """Return ``-ln`` of the chance that no gate of a tape, and no qubit that waits, makes an error."""
+    return _log_infidelity(gate_counts(tape), device) + idle_log_infidelity(tape, device)
 
 
 def _log_infidelity(applied: GateCounts, device: Device) -> float:
@@ -174,11 +174,8 @@ def count(
 
     seconds = fidelity = None
     if device is not None:
-        fidelity = math.exp(-_log_infidelity(applied, device))
-        spans = {(name, qubits): device.duration(name, qubits) for name, qubits, _ in applied}
-        if any(spans.values()):
-            ticks = {key: round((span or 0) / _TICK) for key, span in spans.items()}
-            seconds = longest(lambda step: ticks[step.name, step.qubits]) * _TICK
+        fidelity = math.exp(-_log_infidelity(applied, device) - idle_log_infidelity(tape, device))
+        seconds = longest(ticks_on(device)) * TICK or None
     return Resources(
         backend=device.name if device else None,
         qubits=len(compiled.active),

@@ -34,9 +34,13 @@ class CriticalPath:
 
     def length(self, tape: Tape, width: int) -> int:
         """Return the time at which the last of ``width`` qubits finishes."""
+        return max(self.times(tape, width))
+
+    def times(self, tape: Tape, width: int) -> list[int]:
+        """Return the time at which each qubit finishes."""
         times = [0] * width
         self._advance(tape, times)
-        return max(times)
+        return times
 
     def _advance(self, tape: Tape, times: list[int]) -> None:
         for item in tape:

@@ -32,6 +32,7 @@ _PAUSE_SECONDS, _JOB_SECONDS = 250e-6, 2.0  # between two shots, and for each jo
 _MEASURED_GATES, _BYTES_PER_GATE, _TWIRLED_BYTES_PER_GATE = 200_000, 8, 1100
 _DECOUPLED_GROWTH = 5
 _MOST_JOBS = 1000
+_LEAST_LEAD = 0.1
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,13 @@ class Report(Printable):
         backend: The device's name.
         shots: Shots in all.
         checks: Each figure against its limit, with ``name``, ``value``, ``limit`` and ``passed``.
-        fidelity: The chance that no gate or readout makes an error in a shot.
+        fidelity: The chance that no gate, readout or waiting qubit makes an error in a shot.
         qpu_seconds: The estimated QPU time of all shots.
         largest_degree: If noise would drown a plan: the highest degree that survives without amplification.
         jobs: How many jobs the shots are split into.
+        expected_tvd: For a plan that knows P: the distance of its samples from the target, by a coarse model.
+        uniform_tvd: The same for uniformly random bits.
+        shots_for_signal: About how many shots would show the first to be under the second; ``None`` if it is not.
     """
 
     backend: str
@@ -72,6 +76,14 @@ class Report(Printable):
     qpu_seconds: float | None = None
     largest_degree: int | None = None
     jobs: int = 1
+    expected_tvd: float | None = None
+    uniform_tvd: float | None = None
+    shots_for_signal: int | None = None
+
+    @property
+    def signal(self) -> bool | None:
+        """Whether these shots should come closer to the target than uniform bits; ``None`` if that is not known."""
+        return None if self.expected_tvd is None else (self.shots_for_signal or math.inf) <= self.shots
 
     @property
     def ok(self) -> bool:
@@ -91,12 +103,23 @@ class Report(Printable):
         ]
         if self.qpu_seconds:
             facts.append(("estimated QPU time", duration(self.qpu_seconds)))
+        if self.signal is not None:
+            facts.append(("signal expected", _signal_text(self)))
         facts += [("problem", problem) for problem in self.problems]
         verdicts = {True: "ok", False: "FAILED"}
         rows = [(check.name, check.value, check.limit, verdicts[check.passed]) for check in self.checks]
         return View(
             f"Check for {self.backend}", facts, [Table(("check", "value", "limit", ""), rows)] if rows else []
         )
+
+
+def _signal_text(report: Report) -> str:
+    figures = f"a TVD of about {report.expected_tvd:.2f}, against {report.uniform_tvd:.2f} for uniform bits"
+    if report.shots_for_signal is None:
+        return f"no: {figures}. Shorten the paths, or plan for this backend"
+    return (
+        f"{'yes' if report.signal else 'not yet'}: {figures}; about {report.shots_for_signal:,} shots show it"
+    )
 
 
 def _problem(report: Report, check: Check) -> str:
@@ -129,7 +152,17 @@ def require(report: Report, force: bool) -> None:
 
 def as_json(report: Report) -> dict[str, Any]:
     """Return the report as JSON data."""
-    names = ("backend", "shots", "jobs", "ok", "problems", "fidelity", "qpu_seconds", "largest_degree")
+    names: tuple[str, ...] = (
+        "backend",
+        "shots",
+        "jobs",
+        "ok",
+        "problems",
+        "fidelity",
+        "qpu_seconds",
+        "largest_degree",
+    )
+    names += ("signal", "expected_tvd", "uniform_tvd", "shots_for_signal")
     return {name: getattr(report, name) for name in names} | {
         "checks": [vars(check) for check in report.checks]
     }
@@ -206,6 +239,12 @@ def inspect(request: Request, executor: Executor, sending: bool = False) -> Insp
         else _largest_degree(executable, device, -math.log(limits.min_fidelity))
     )
     report = Report(device.name, shots, tuple(checks), cost.fidelity, seconds, degree, jobs)
+    if not sending and (outlook := executable.outlook(cost.fidelity)) is not None:
+        tvd, acceptance, yardstick = outlook
+        # The model is too coarse to promise a smaller lead over uniform bits.
+        clear = tvd < (1 - _LEAST_LEAD) * yardstick.uniform_tvd
+        needed = math.ceil(yardstick.shots_to_beat_uniform(tvd) / acceptance) if clear else None
+        report = replace(report, expected_tvd=tvd, uniform_tvd=yardstick.uniform_tvd, shots_for_signal=needed)
     return Inspection(report, circuit)
 
 

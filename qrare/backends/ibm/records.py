@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
 import re
 import time
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,10 @@ from qrare import _files
 from qrare._checks import shown, suggestion
 from qrare.backends.options import Options
 from qrare.backends.results.counts import RawCounts, counts_of_rows, no_shots
+from qrare.backends.results.distance import Yardstick
 from qrare.backends.results.labels import Labels, decode
 from qrare.backends.results.samples import Reference, Samples, to_samples
+from qrare.backends.results.score_law import ScoreLaw
 from qrare.errors import BackendError, InputError, NewerFormatError, QrareWarning
 
 VERSION = 2
@@ -88,8 +91,16 @@ class RecordedCircuit:
         if (known := self.reference) is not None:
             chances = dict(zip(known["codes"], known["probabilities"]))
             reference = Reference(chances, frozenset(known["rare"]), known["unfiltered_share"])
+            if known.get("yardstick"):  # format 1 has none
+                reference = replace(
+                    reference,
+                    scores=dict(zip(known["scored"], map(float, known["scores"]))),
+                    law=ScoreLaw(**known["law"]),
+                    target=dict(zip(known["rare"], known["target"])),
+                    yardstick=Yardstick(**known["yardstick"]),
+                )
         calls = (self.summary["queries"], self.summary["signal_calls"])
-        return to_samples(raw, self.names, calls, backend, reference)
+        return to_samples(raw, self.names, calls, backend, reference, self.herald_bits)
 
 
 @dataclass
@@ -177,7 +188,16 @@ def stored(reference: Reference | None) -> dict[str, Any] | None:
         "codes": list(reference.probabilities),
         "probabilities": list(reference.probabilities.values()),
     }
-    return chances | {"rare": sorted(reference.rare), "unfiltered_share": reference.unfiltered_share}
+    rare = sorted(reference.rare)
+    return chances | {
+        "rare": rare,
+        "unfiltered_share": reference.unfiltered_share,
+        "target": [reference.target.get(code, 0.0) for code in rare],
+        "scored": list(reference.scores),
+        "scores": [score if math.isfinite(score) else str(score) for score in reference.scores.values()],
+        "law": reference.law and asdict(reference.law),
+        "yardstick": reference.yardstick and asdict(reference.yardstick),
+    }
 
 
 def folder() -> Path:

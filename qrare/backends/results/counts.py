@@ -25,11 +25,15 @@ class RawCounts:
             and the herald above them.
         outcome_bits: The width of the outcome.
         shots: Shots in all. This exceeds the sum of ``counts`` if rejected patterns were not stored.
+        mitigated: The same run after error mitigation, if there was any.
+        gain: For mitigated counts, the factor by which correcting them has magnified the shot noise.
     """
 
     counts: Mapping[int, int]
     outcome_bits: int
     shots: int
+    mitigated: RawCounts | None = None
+    gain: float = 1.0
 
     @classmethod
     def of_qiskit(cls, counts: Mapping[str, int], outcome_bits: int) -> RawCounts:

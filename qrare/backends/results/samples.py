@@ -15,6 +15,7 @@ from qrare._display import Printable, Table, View, path_text
 from qrare._facade import inner_of
 from qrare.backends.results import labels as outcome_names
 from qrare.backends.results.counts import RawCounts
+from qrare.backends.results.distance import Yardstick, tvd
 from qrare.backends.results.estimates import binomial_interval
 from qrare.backends.results.labels import Labels
 from qrare.backends.results.score_law import ScoreBin, ScoreLaw
@@ -36,6 +37,8 @@ class Reference:
         unfiltered_share: The chance of drawing a rare outcome from the source itself.
         scores: The score of each outcome, by its code.
         law: The exact law of the score among the outcomes that are wanted.
+        target: The share of each wanted outcome in the target, by its code.
+        yardstick: How samples are compared with the target.
     """
 
     probabilities: Mapping[int, float]
@@ -43,6 +46,8 @@ class Reference:
     unfiltered_share: float
     scores: Mapping[int, float] = field(default_factory=dict)
     law: ScoreLaw | None = None
+    target: Mapping[int, float] = field(default_factory=dict)
+    yardstick: Yardstick | None = None
 
 
 class Scored(NamedTuple):
@@ -50,6 +55,7 @@ class Scored(NamedTuple):
 
     law: ScoreLaw
     scores: Floats
+    by_outcome: bool
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,6 +75,13 @@ class Samples(Printable):
         unfiltered_share: The rare share that sampling the source itself would give.
         score_law: The law of the surprisal ``-ln P``, where P is known, in a few bins. Each has ``low``, ``high``,
             its ``exact`` share of the target and its ``sampled`` share. The first bin holds what is not rare.
+        tvd: The total variation distance of the accepted shots from the target, where that is known. Beyond 12
+            outcome bits it is that of ``score_law``. Shot noise alone makes it positive.
+        tvd_interval: Holds, with 95% confidence, the distance that endless shots would give.
+        uniform_tvd: The same distance for uniformly random bits. A run that is not under it shows nothing.
+        raw_counts: Every shot by its bits, rejected ones included. As in Qiskit, a key is the herald, a space, and
+            the outcome.
+        mitigated: The same run after error mitigation, if that was asked for.
 
     Example:
         >>> source = qrare.Distribution({"often": 0.99, "seldom": 0.01})
@@ -88,6 +101,11 @@ class Samples(Printable):
     rare_share_interval: tuple[float, float] | None = None
     unfiltered_share: float | None = None
     score_law: tuple[ScoreBin, ...] | None = None
+    tvd: float | None = None
+    tvd_interval: tuple[float, float] | None = None
+    uniform_tvd: float | None = None
+    raw_counts: dict[str, int] | None = None
+    mitigated: Samples | None = None
     _inner: Scored | None = field(default=None, compare=False)
 
     @property
@@ -107,6 +125,10 @@ class Samples(Printable):
             low, high = self.rare_share_interval
             facts.append(("rare share", f"{self.rare_share:.4f} (95%: {low:.4f} to {high:.4f})"))
             facts.append(("unfiltered share", self.unfiltered_share))
+        if self.tvd is not None:
+            facts.append((f"TVD from the target, by {compared_by(self)}", tvd_text(self)))
+            facts += [("  mitigated", tvd_text(self.mitigated))] * (self.mitigated is not None)
+            facts.append(("  of uniform bits", f"{self.uniform_tvd:.3f}"))
         return facts
 
     def _view(self) -> View:
@@ -159,6 +181,18 @@ def warn_if_empty(samples: Samples, success: float | None, noisy: bool) -> None:
     warnings.warn(f"None of {samples.shots:,} shots was accepted. {reason}", QrareWarning, stacklevel=3)
 
 
+def tvd_text(samples: Samples | None) -> str:
+    if samples is None or samples.tvd is None or samples.tvd_interval is None:
+        return "-"
+    return "{:.3f} ({:.3f} to {:.3f})".format(samples.tvd, *samples.tvd_interval)
+
+
+def compared_by(samples: Samples) -> str:
+    """Say what the cells of the TVD are."""
+    scored = inner_of(samples)
+    return "outcome" if scored is None or scored.by_outcome else f"the law of the {scored.law.name}"
+
+
 def has_long_paths(samples: Samples) -> bool:
     """Say whether the outcomes are paths that are too long to list one by one."""
     return isinstance(first := next(iter(samples.counts), None), tuple) and len(first) > _LONG_PATH
@@ -180,9 +214,17 @@ def scores_of(samples: Samples) -> Floats:
 
 
 def to_samples(
-    raw: RawCounts, names: Labels, calls: tuple[int, int], backend: str | None, reference: Reference | None
+    raw: RawCounts,
+    names: Labels,
+    calls: tuple[int, int],
+    backend: str | None,
+    reference: Reference | None,
+    herald_bits: int | None = None,
 ) -> Samples:
-    """Post-select and label raw counts. ``calls`` is the queries and the signal calls of one shot."""
+    """Post-select and label raw counts. ``calls`` is the queries and the signal calls of one shot.
+
+    With ``herald_bits``, the raw counts are kept too.
+    """
     ranked = sorted(raw.accepted.items(), key=lambda item: (-item[1], item[0]))
     kept = [
         (code, label, n) for code, n in ranked if (label := outcome_names.decode(names, code)) is not None
@@ -200,7 +242,25 @@ def to_samples(
         if reference.law is not None:
             scores, weights = np.array([[reference.scores[code], n] for code, _, n in kept]).reshape(-1, 2).T
             known["score_law"] = reference.law.beside(reference.law.shares(scores, weights))
-            known["_inner"] = Scored(reference.law, scores)
+            known["_inner"] = Scored(
+                reference.law, scores, bool(reference.yardstick and reference.yardstick.by_outcome)
+            )
+        if (yardstick := reference.yardstick) is not None:
+            known["uniform_tvd"] = yardstick.uniform_tvd
+        if yardstick is not None and accepted:
+            pairs = [(n / accepted, reference.target.get(code, 0.0)) for code, _, n in kept]
+            cells = pairs if yardstick.by_outcome else [(b.sampled, b.exact) for b in known["score_law"]]
+            known["tvd"] = tvd(*np.array(cells).T)
+            known["tvd_interval"] = yardstick.interval(known["tvd"], accepted / raw.gain**2)
+    if herald_bits is not None:
+        known["raw_counts"] = {
+            _bits(pattern, raw.outcome_bits, herald_bits): n for pattern, n in raw.counts.items()
+        }
     counts = {label: n for _, label, n in kept}
     queries, signal_calls = (per_shot * raw.shots for per_shot in calls)
     return Samples(counts, raw.shots, accepted, queries, signal_calls, backend, **known)
+
+
+def _bits(pattern: int, outcome_bits: int, herald_bits: int) -> str:
+    herald, outcome = divmod(pattern, 1 << outcome_bits)
+    return f"{herald:0{herald_bits}b} " * bool(herald_bits) + f"{outcome:0{outcome_bits}b}"

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
 from qiskit.transpiler import Target
 
 from qrare.backends.compiler.device import Device
+from qrare.backends.costs.idling import TICK, ticks_on
+from qrare.circuits.steps import Step
 
 
 def active_model(device: Device, active: Sequence[int]) -> Any:
@@ -35,3 +40,25 @@ def active_model(device: Device, active: Sequence[int]) -> Any:
     for name, qubits, error in basic_device_gate_errors(target=target, thermal_relaxation=relaxing):
         model.add_quantum_error(error, name, qubits)
     return model
+
+
+def with_idle_relaxation(circuit: QuantumCircuit, device: Device, active: Sequence[int]) -> QuantumCircuit:
+    """Schedule a circuit as late as possible, and put each qubit's relaxation into the gaps between its gates."""
+    from qiskit_aer.noise import thermal_relaxation_error
+
+    position = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+    errors: dict[tuple[int, int], Any] = {}
+    ticks, before_end = ticks_on(device), [0] * len(active)
+    backwards = []
+    for instruction in reversed(circuit.data):
+        qubits = [position[qubit] for qubit in instruction.qubits]
+        end = max(before_end[qubit] for qubit in qubits)
+        for qubit in qubits:
+            t1, t2 = device.relaxation(active[qubit])
+            if (gap := end - before_end[qubit]) and math.isfinite(t2):
+                if (qubit, gap) not in errors:
+                    errors[qubit, gap] = thermal_relaxation_error(t1, t2, gap * TICK).to_instruction()
+                backwards.append(CircuitInstruction(errors[qubit, gap], [circuit.qubits[qubit]]))
+            before_end[qubit] = end + ticks(Step(instruction.name, tuple(active[each] for each in qubits)))
+        backwards.append(instruction)
+    return QuantumCircuit.from_instructions(reversed(backwards), qubits=circuit.qubits)

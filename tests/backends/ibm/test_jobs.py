@@ -159,10 +159,10 @@ def test_the_least_busy_device_is_one_request_whatever_the_queues(ibm, plan, mon
     assert [job["backend"] for job in ibm.jobs.values()] == [first]
 
 
-def test_a_key_outlives_a_calibration_that_changes_the_plan(ibm):
-    first, second = (
-        qrare.plan(coin(3), threshold=0.02, backend=name) for name in ("fake_fez", "fake_manila")
-    )
+def test_a_key_outlives_a_calibration_that_changes_the_plan(ibm, monkeypatch):
+    first = qrare.plan(coin(4), threshold=0.02, backend="fake_fez")
+    monkeypatch.setattr("qrare.algorithms.rare.planning.noisy._error_rates", lambda *_: (0.2, 0.1))
+    second = qrare.plan(coin(4), threshold=0.02, backend="fake_fez")
     assert first._inner.digest() != second._inner.digest()
     job = first.submit("ibm_fez", options={"key": "a"})
     with pytest.warns(QrareWarning, match="same request"):
@@ -256,6 +256,30 @@ def test_decoupling_and_twirling_change_what_is_sent(ibm, plan):
     plain, decoupled, twirled = (job["params"]["quantum_program"] for job in ibm.live())
     assert decoupled["circuits"] != plain["circuits"]
     assert (plain["items"][0]["item_type"], twirled["items"][0]["item_type"]) == ("circuit", "samplex")
+
+
+@pytest.mark.parametrize("options", [{"twirling": True}, {"dynamical_decoupling": "XY4"}], ids=str)
+def test_twirled_and_decoupled_jobs_decode_to_the_target(ibm, options):
+    plan = qrare.plan(coin(3), threshold=0.02, tolerance=0.01, amplify="none")
+    ibm.prompt = True
+    job = plan.submit("ibm_fez", shots=2048, options=options | QUICK)
+    samples = job.result(timeout=20)
+    assert_drawn_from(samples.counts, plan.predict().probabilities)
+    assert samples.tvd < 0.08 < 0.4 < samples.uniform_tvd
+    assert sum(samples.raw_counts.values()) == samples.shots >= 2048 > samples.accepted
+    assert qrare.job(job.id).result() == samples
+
+
+def test_an_experiment_is_one_job(ibm, write):
+    ibm.prompt = True
+    profile = write("ibm.toml", 'backend = "ibm_fez"\n[options]\npoll_interval = 0.02')
+    found = qrare.plan(coin(3), threshold=0.02, tolerance=0.01, amplify="none").experiment(
+        profile, shots=2000
+    )
+    assert len(ibm.jobs) == 1
+    assert (
+        max(found.filtered.tvd, found.filtered.mitigated.tvd, found.direct.tvd) < 0.08 < 0.9 < found.plain.tvd
+    )
 
 
 def test_run_submits_and_waits(ibm, plan, write):

@@ -14,7 +14,7 @@ from qrare._progress import step
 from qrare.algorithms.rare.blind.survey import BudgetSpent, Gap, Survey, Verdict
 from qrare.algorithms.sequential.evidence import angle_of
 
-BUDGET, NO_RARE_OUTCOME = "budget", "no rare outcome"
+BUDGET, NOISE, NO_RARE_OUTCOME = "budget", "noise", "no rare outcome"
 
 _FIRST_DRAWS, _MOST_GROWTH = 16, 4
 _RARE_ODDS = 0.1  # an open outcome is rare less often than its prior, which is even, would have it
@@ -77,7 +77,9 @@ class Collector:
                     self._advance(target, math.inf if kept else self._shots_for(barren))
         except BudgetSpent:
             found = self._settled(wanted)
-            return Collected(found.counts, found.draws, found.unsure, BUDGET)
+            return Collected(
+                found.counts, found.draws, found.unsure, NOISE if self.survey.blurred else BUDGET
+            )
         return found
 
     def _shots_for(self, draws: float) -> float:

@@ -17,6 +17,7 @@ from typing import Any
 from qiskit.circuit import Parameter, ParameterVector
 
 from qrare._facade import inner_of
+from qrare.algorithms.contrast import response_of
 from qrare.algorithms.rare.blind.survey import Probe
 from qrare.algorithms.rare.problem.sources import Source
 from qrare.algorithms.running import Runner
@@ -84,8 +85,9 @@ class ProbeCircuits:
 class CircuitProber:
     """Runs a source's draws and probes on a backend."""
 
-    def __init__(self, source: Source, runner: Runner) -> None:
-        self.circuits, self.runner, self.response = ProbeCircuits(source), runner, IDEAL
+    def __init__(self, source: Source, runner: Runner, models_noise: bool = False) -> None:
+        self.circuits, self.runner = ProbeCircuits(source), runner
+        self.response = response_of(runner, self.circuits.template) if models_noise else IDEAL
 
     def draw(self, shots: int) -> dict[int | None, int]:
         [raw] = self.runner.run_all([Request(self.circuits.draw, shots)])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -13,7 +14,7 @@ import numpy as np
 from qrare._checks import Floats
 from qrare.algorithms.sequential import choice
 from qrare.algorithms.sequential.choice import Choice
-from qrare.algorithms.sequential.evidence import Evidence, Reading, Response, angle_of
+from qrare.algorithms.sequential.evidence import IDEAL, Evidence, Reading, Response, angle_of
 
 MOST_DRAWS = 10**8
 """The draws are kept in order, at four bytes each."""
@@ -27,6 +28,7 @@ _RISK_BELOW = (
     0.8  # wrongly dropping a rare outcome is the costlier error to exclude, so it gets more of the risk
 )
 _OUTCOMES_PER_SAMPLE, _MORE_OUTCOMES = 4, 8  # a guess of how many will be tested, which only affects the cost
+MOST_NOISY_ROUNDS = 40  # on one outcome; without noise, even a close call takes about half as many
 _PRIOR_REACH = 30  # cells reach down to the threshold's angle over this
 
 
@@ -126,6 +128,7 @@ class Survey:
     Attributes:
         budget: The most queries to spend.
         most_calls: The most calls in one circuit. With 1, this is a classical algorithm.
+        blurred: Whether it gave up because noise hides on which side of the gap an outcome lies.
         codes: Each outcome that was drawn, by index.
         draws: The index of each draw's outcome, or -1 for a shot that gave none.
     """
@@ -143,6 +146,8 @@ class Survey:
         self._first: list[int] = []  # the position of each outcome's first draw
         self._counts = np.zeros(0, np.int64)
         self._evidence: dict[int, Evidence] = {}
+        self._tries: Counter[int] = Counter()  # the rounds that were spent on each outcome
+        self.blurred = False
         self._pooled: dict[int, tuple[int, int]] = {}  # the draws, and the hits, that each evidence has seen
 
     def expect_few_below(self, probability: float, count: int) -> None:
@@ -196,6 +201,13 @@ class Survey:
 
     def investigate(self, indices: Sequence[int], gap: Gap) -> None:
         """Spend one round on these open outcomes: a test of each or, if that tells more, plain draws for all."""
+        self._tries.update(indices)
+        if (
+            self.prober.response is not IDEAL
+            and max(self._tries[index] for index in indices) > MOST_NOISY_ROUNDS
+        ):
+            self.blurred = True
+            raise BudgetSpent
         choices = [gap.next_test(self.evidence(index), self.most_calls) for index in indices]
         if shots := _pooled_draws(choices, len(self.draws)):
             self.draw(shots)

@@ -21,6 +21,8 @@ from qrare.qsp.fourier import FourierFilter, StepFilter
 TINY = 1e-300
 """Stands in for zero under a division."""
 
+_SCRAMBLED = 0.4  # of faulty shots, as simulated on Heron devices
+_LEAST_PASSING = 0.2  # one fault does not scramble every ancilla
 _LEAST_HEIGHT = 0.01  # a filter of a fixed, low degree may promise no height at all on its pass band
 
 
@@ -150,6 +152,30 @@ class Design:
         """Return the total variation distance of these shares from the target, with what the spectrum hides."""
         target = self.problem.target
         return min(1.0, 0.5 * float(np.abs(shares - target.shares).sum()) + target.approximation_error)
+
+    def noisy_mass(self, fidelity: float, drawn: Floats, accepted: Floats) -> Floats:
+        """Return the mass that is accepted at each level, if a shot is faultless with this chance.
+
+        ``accepted`` is that mass without noise. A fault scrambles the filter's ancillas, so a faulty shot passes
+        by chance. It is unfiltered, and some such shots have random outcome bits too.
+        """
+        last = self.stages[-1].filter
+        passing = max(0.5**last.calls, _LEAST_PASSING) if isinstance(last, FourierFilter) else 0.5
+        outcomes = self.problem.target.known_spectrum.outcomes
+        scrambled = drawn if outcomes is None else outcomes / outcomes.sum()
+        return fidelity * accepted + (1 - fidelity) * passing * (
+            (1 - _SCRAMBLED) * drawn + _SCRAMBLED * scrambled
+        )
+
+    def under_noise(self, fidelity: float) -> tuple[float, float]:
+        """Return the modelled TVD and acceptance. P must be known."""
+        drawn = self.problem.proposal.mass
+        assert drawn is not None and self.accepted is not None and self.success is not None
+        if not self.stages:  # with no filter, a faulty shot is taken to miss the target
+            return 1 - fidelity * (1 - self.tvd_of(self.accepted)), 1.0
+        mass = self.noisy_mass(fidelity, drawn, self.success * self.accepted)
+        total = max(float(mass.sum()), TINY)
+        return self.tvd_of(mass / total), total
 
     @property
     def calls_per_accepted_shot(self) -> float:

@@ -80,5 +80,10 @@ def direct_gates(problem: Problem) -> DirectCost | None:
         return None
     if bits > _MOST_COUNTED_BITS:
         return DirectCost((1 << bits) - bits - 1, True)
-    plain = Problem.of(problem.target.reported, replace(problem.settings, degree=None, band=None, tilt=None))
-    return DirectCost(two_qubit_gates(DirectMethod().design(plain)) or 0, False)
+    return DirectCost(two_qubit_gates(direct_design(problem)) or 0, False)
+
+
+def direct_design(problem: Problem) -> Design:
+    """Return the direct preparation of any problem's target, whatever its settings."""
+    settings = replace(problem.settings, degree=None, band=None, tilt=None)
+    return DirectMethod().design(Problem.of(problem.target.reported, settings))

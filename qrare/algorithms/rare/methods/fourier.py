@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from qrare.models.path_sums import PathSums
 from qrare.qsp.amplification import Amplification
 from qrare.qsp.fourier import NO_FILTER, FourierFilter
 from qrare.qsp.fourier_fit import Fit, fits
+from qrare.qsp.fourier_noise import MOST_RETUNED_CALLS, MOST_RETUNED_LEVELS, retuned
 from qrare.qsp.kaiser_search import LEAST_TVD
 
 _ROUND_OFF = 1e-15
@@ -106,6 +108,20 @@ def designs(method: str, problem: Problem, sums: PathSums) -> Iterator[Design]:
     """Yield the best design for ever more signal calls, whether or not it meets the tolerance."""
     designer = _Designer(method, problem, sums)
     return map(designer.design, designer.fits())
+
+
+def for_noise(design: Design, fidelity: float) -> Design | None:
+    """Retune a design's tilt and filter for this fidelity, if it has a short Fourier filter and no amplification."""
+    signal, problem = design.signal, design.problem
+    if not isinstance(signal, FourierSignal) or not design.stages or design.amplification.calls > 1:
+        return None
+    chosen, designer = design.stages[-1].filter, _Designer(design.method, problem, signal.sums)
+    assert isinstance(chosen, FourierFilter)
+    if chosen.calls > MOST_RETUNED_CALLS or len(designer.levels.x) > MOST_RETUNED_LEVELS:
+        return None
+    start = Fit.of(designer.levels, problem.proposal.tilt, chosen)
+    fit = retuned(designer.levels, start, partial(design.noisy_mass, fidelity))
+    return designer.design(fit).amplified(Amplification())
 
 
 def exact(method: str, problem: Problem) -> Design:

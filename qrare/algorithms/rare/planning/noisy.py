@@ -1,8 +1,6 @@
 """Plan for a noisy device, where a longer filter can give a worse result.
 
-The model is coarse and serves only to rank candidates. A shot is faultless with the circuit's
-estimated fidelity. Any other shot is taken to be unfiltered, and to pass the herald half the time,
-since one fault usually scrambles the signal qubit and no more.
+The model, ``Design.under_noise``, is coarse and serves only to rank candidates.
 """
 
 from __future__ import annotations
@@ -11,7 +9,9 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from qrare.algorithms.rare.methods.design import TINY, Design
+from qrare.algorithms.rare.methods import fourier
+from qrare.algorithms.rare.methods.design import Design
+from qrare.algorithms.rare.methods.exact import ExactMethod
 from qrare.algorithms.rare.methods.method import Method
 from qrare.algorithms.rare.planning.planned import PlannedCircuit
 from qrare.algorithms.rare.problem.problem import Problem
@@ -22,6 +22,7 @@ from qrare.errors import LimitError
 from qrare.qsp.amplification import Amplification
 
 _HOPELESS = 6.0  # at a fidelity under exp(-6), longer circuits are not tried
+_FINALISTS = 5
 _CALLS = (1, 3, 5, 9)
 
 
@@ -41,7 +42,14 @@ def best_for_device(problem: Problem, methods: Sequence[Method], device: Device)
         except LimitError:
             if not found and method is methods[-1]:
                 raise
-    best = min(found, key=lambda c: (max(c.tvd, problem.settings.tolerance), c.gates_per_accepted_shot))
+
+    def rank(candidate: _Candidate) -> tuple[float, float]:
+        return max(candidate.tvd, problem.settings.tolerance), candidate.gates_per_accepted_shot
+
+    finalists = [
+        each for candidate in sorted(found, key=rank)[:_FINALISTS] for each in _routed(candidate, device)
+    ]
+    best = min(finalists, key=rank)
     best.circuit.for_device = {"backend": device.name, "tvd": best.tvd}
     return best.circuit
 
@@ -53,13 +61,31 @@ def _candidates(problem: Problem, family: Iterable[Design], device: Device) -> I
         log_infidelities = []
         for circuit in map(PlannedCircuit, _amplifications(design)):
             per_gate, readout = rates = rates if rates and rates[0] else _error_rates(circuit, device)
-            gates = circuit.two_qubit_gates or 0
-            log_infidelities.append(readout + per_gate * gates)
-            tvd, acceptance = _under_noise(circuit.design, math.exp(-log_infidelities[-1]))
-            yield _Candidate(tvd, (gates + 1) / acceptance, circuit)
+            log_infidelities.append(readout + per_gate * (circuit.two_qubit_gates or 0))
+            yield _judged(circuit, math.exp(-log_infidelities[-1]))
         good = design.accepted is not None and design.tvd_of(design.accepted) < problem.settings.tolerance / 4
         if min(log_infidelities) > _HOPELESS or good:
             return
+
+
+def _judged(circuit: PlannedCircuit, fidelity: float) -> _Candidate:
+    tvd, acceptance = circuit.design.under_noise(fidelity)
+    return _Candidate(tvd, ((circuit.two_qubit_gates or 0) + 1) / acceptance, circuit)
+
+
+def _routed(candidate: _Candidate, device: Device) -> Iterator[_Candidate]:
+    """Judge a candidate by its own routing, and also with its filter retuned for that noise."""
+    circuit, design = candidate.circuit, candidate.circuit.design
+    try:
+        per_gate, readout = _error_rates(circuit, device)
+    except LimitError:  # it is too wide for the device, which compiling will say if nothing else is left
+        yield candidate._replace(tvd=math.inf)
+        return
+    fidelity = math.exp(-readout - per_gate * (circuit.two_qubit_gates or 0))
+    yield _judged(circuit, fidelity)
+    may_change = design.method != ExactMethod.name and design.problem.settings.tilt is None
+    if may_change and (tuned := fourier.for_noise(design, fidelity)) is not None:
+        yield _judged(PlannedCircuit(tuned), fidelity)
 
 
 def _amplifications(design: Design) -> list[Design]:
@@ -76,12 +102,3 @@ def _error_rates(circuit: PlannedCircuit, device: Device) -> tuple[float, float]
     gates = resources.log_infidelity(compiled.tape, device)
     readout = sum(device.gate_log_infidelity("measure", (compiled.final[q],)) for q in circuit.measured)
     return gates / max(circuit.two_qubit_gates or 1, 1), readout
-
-
-def _under_noise(design: Design, fidelity: float) -> tuple[float, float]:
-    """Return the modelled TVD and acceptance."""
-    drawn = design.problem.proposal.mass
-    assert drawn is not None and design.accepted is not None and design.success is not None
-    clean, faulty = fidelity * design.success, (1 - fidelity) / 2
-    total = max(clean + faulty, TINY)
-    return design.tvd_of((clean * design.accepted + faulty * drawn) / total), total

@@ -23,7 +23,7 @@ from qrare.algorithms.rare.problem.testing_cost import (
     assumed_spectrum,
     testing_cost,
 )
-from qrare.backends.executable import Executable
+from qrare.backends.executable import Executable, Outlook
 from qrare.backends.results.samples import Reference
 from qrare.qsp.amplification import Amplification
 from qrare.qsp.filters import Filter
@@ -163,6 +163,19 @@ class PlannedCircuit(Executable):
         return target.event.reference(
             range(1 << bits) if codes is None else codes, target.base, target.spectrum
         )
+
+    def outlook(self, fidelity: float) -> Outlook | None:
+        """Faulty shots are taken to be unfiltered or uniform, whichever is worse."""
+        target, design = self.design.problem.target.reported, self.design
+        if target.spectrum is None or self.pilot is not None or design.accepted is None:
+            return None
+        yardstick, (tvd, acceptance) = (
+            target.event.yardstick(target.base, target.spectrum),
+            design.under_noise(fidelity),
+        )
+        clean = min(fidelity * (design.success or 1.0) / acceptance, 1.0)
+        scrambled = clean * design.tvd_of(design.accepted) + (1 - clean) * yardstick.uniform_tvd
+        return Outlook(max(tvd, scrambled), acceptance, yardstick)
 
     def summary(self) -> dict[str, Any]:
         figures = ("rare_mass", "rare_outcomes", "success", "tvd", "tvd_bound", "zeta", "estimated")

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from qrare import _checks
+from qrare._checks import Seed
 from qrare._display import Table, View, figure, from_log, roughly
 from qrare.algorithms.rare.methods.amplitude import AmplitudeSignal
 from qrare.algorithms.rare.methods.design import Design
 from qrare.algorithms.rare.methods.exact import ExactMethod
+from qrare.algorithms.rare.planning.experiments import Experiment, experiment
 from qrare.algorithms.rare.planning.planned import PlannedCircuit
 from qrare.algorithms.rare.planning.prediction import Prediction, facts_of
 from qrare.algorithms.rare.problem.chosen import Chosen
+from qrare.backends.executor import Request
 from qrare.backends.program import Program
+from qrare.backends.resolve import Backend, resolve
+from qrare.errors import MAX_SHOTS
 from qrare.qsp.fourier import FourierFilter, StepFilter
 
 
@@ -48,6 +54,37 @@ class Plan(Program):
             demand, the probability of each outcome.
         """
         return self._inner.prediction
+
+    def experiment(
+        self,
+        backend: Backend,
+        *,
+        shots: int = 10_000,
+        seed: Seed = None,
+        mitigate: bool = True,
+        force: bool = False,
+    ) -> Experiment:
+        """Run the plan with two controls as one batch: the plain sampler, and the known answer prepared directly.
+
+        Args:
+            backend: Where to run. On an IBM device this submits one job and waits for it.
+            shots: Of each circuit.
+            seed: Makes a simulation repeatable.
+            mitigate: As for ``run``. It triples the circuits.
+            force: As for ``run``.
+
+        Returns:
+            The ``Samples`` of each, as ``plain``, ``filtered`` and ``direct``. ``qrare.plots.experiment`` draws them.
+
+        Raises:
+            InputError: The plan does not know P, so there is no target to compare with.
+            LimitError: A circuit does not fit this machine or the device.
+        """
+        request = Request(
+            self._inner, _checks.integer("shots", shots, high=MAX_SHOTS), _checks.flag("force", force)
+        )
+        executor, mitigate = resolve(backend, self.num_qubits), _checks.flag("mitigate", mitigate)
+        return experiment(self._inner, executor, request, mitigate, _checks.generator(seed))
 
     def _view(self) -> View:
         planned = self._inner

@@ -8,17 +8,21 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from qrare._checks import Floats
 from qrare.algorithms.rare.problem.sources import Source
+from qrare.backends.results.distance import MOST_COMPARED_BITS, Yardstick
 from qrare.backends.results.samples import Reference
 from qrare.backends.results.score_law import ScoreLaw
 from qrare.models.path_law import code_array
 from qrare.models.path_sums import PathSums
 from qrare.models.spectrum import TIE, Spectrum, is_rare
+
+_UNIFORM_DRAWS = 10_000  # of wide outcomes; they give the TVD of uniform bits to about 0.005
 
 
 class Event(ABC):
@@ -74,15 +78,39 @@ class Event(ABC):
         """Return what is known of some outcomes and of the event, to print beside their counts."""
         listed = list(codes)
         array = code_array(listed, self.source.bits)
-        surprisals, scores = self.source.surprisals(array), self.scores(array)
-        if (
-            drawn is self.source
-        ):  # an outcome that the source never gives is wanted only if another is drawn from
-            scores = np.where(np.isfinite(surprisals), scores, -np.inf)
-        known = {code: chance for code, chance in zip(listed, np.exp(-surprisals).tolist()) if chance}
+        scores, mass = self._possible_scores(array, drawn), spectrum.rare_mass(self.cut)
+        chances = np.exp(-self.source.surprisals(array)).tolist()
+        known = {code: chance for code, chance in zip(listed, chances) if chance}
         wanted = frozenset(code for code, yes in zip(listed, is_rare(scores, self.cut).tolist()) if yes)
-        mass = spectrum.rare_mass(self.cut)
-        shares = spectrum.mass * spectrum.rare(self.cut) / max(mass, 1e-300)
+        reference = Reference(known, wanted, mass, dict(zip(listed, self.shown(scores).tolist())))
+        if not mass:
+            return reference
+        target = dict(zip(listed, (drawn.probabilities(array) / mass).tolist()))
+        law, yardstick = self._law(spectrum), self.yardstick(drawn, spectrum)
+        return replace(
+            reference, law=law, target={code: target[code] for code in wanted}, yardstick=yardstick
+        )
+
+    def yardstick(self, drawn: Source, spectrum: Spectrum) -> Yardstick:
+        """Return how samples are compared with the event's target. The event must be possible."""
+        codes = drawn.even_outcomes(1 << MOST_COMPARED_BITS, _UNIFORM_DRAWS)
+        scores, even = self._possible_scores(codes, drawn), np.full(len(codes), 1 / len(codes))
+        if drawn.bits <= MOST_COMPARED_BITS:
+            target = drawn.probabilities(codes) * is_rare(scores, self.cut)
+            return Yardstick.of(target / target.sum(), even, by_outcome=True)
+        law = self._law(spectrum)
+        return Yardstick.of(np.array(law.exact), law.shares(self.shown(scores), even), by_outcome=False)
+
+    def _possible_scores(self, codes: np.ndarray, drawn: Source) -> Floats:
+        """An outcome that the source never gives is wanted only if another source is drawn from."""
+        scores = self.scores(codes)
+        return (
+            np.where(np.isfinite(drawn.surprisals(codes)), scores, -np.inf)
+            if drawn is self.source
+            else scores
+        )
+
+    def _law(self, spectrum: Spectrum) -> ScoreLaw:
+        shares = spectrum.mass * spectrum.rare(self.cut) / spectrum.rare_mass(self.cut)
         edge = float(self.shown(np.array(self.cut - TIE)))
-        law = ScoreLaw.of_levels(self.score_name, self.shown(spectrum.score), shares, edge) if mass else None
-        return Reference(known, wanted, mass, dict(zip(listed, self.shown(scores).tolist())), law)
+        return ScoreLaw.of_levels(self.score_name, self.shown(spectrum.score), shares, edge)

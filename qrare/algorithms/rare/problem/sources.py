@@ -26,13 +26,14 @@ from qrare.models.chain import MarkovChain
 from qrare.models.distribution import Distribution
 from qrare.models.hidden import HiddenMarkovModel
 from qrare.models.hidden_spectrum import HiddenSpectrum
-from qrare.models.path_law import ChainLaw, HiddenLaw, PathLaw
+from qrare.models.path_law import ChainLaw, HiddenLaw, PathLaw, code_array
 from qrare.models.paths import ChainPaths, Paths
 from qrare.models.spectrum import surprisal_of
 
 # A circuit within both limits is simulated to learn its distribution.
 _MOST_SIMULATED_QUBITS, _MOST_SIMULATED_SECONDS = 24, 120.0
 _QUICK_TABLE = 1 << 20
+_MOST_DRAWN_SYMBOLS = 1 << 20
 _ROUND_OFF = 1e-28  # a simulated probability under this is a zero
 _HERALD_SLACK = 0.01  # how far a stated chance of the herald may be from the simulated one
 
@@ -243,6 +244,21 @@ class Source:
         codes, values = self.table
         index = np.minimum(np.searchsorted(codes, wanted), len(codes) - 1)
         return np.where(codes[index] == wanted, values[index], 0.0)
+
+    def even_outcomes(self, most: int, draws: int) -> np.ndarray:
+        """Return every code that has a label if there are at most this many codes, and otherwise uniform draws."""
+        if 1 << self.bits <= most:
+            return np.array(
+                [code for code in range(1 << self.bits) if labels.decode(self.labels, code) is not None]
+            )
+        rng = np.random.default_rng(0)
+        if (law := self.path_law) is None:
+            return rng.integers(
+                len(self.model.labels) if isinstance(self.model, Distribution) else 1 << self.bits, size=draws
+            )
+        sizes = np.array(law.sizes)[law.shown]
+        draws = max(min(draws, _MOST_DRAWN_SYMBOLS // law.length), 1)
+        return code_array(law.codes_of(rng.integers(sizes, size=(draws, law.length))), self.bits)
 
     def entropy(self) -> float:
         """Return the entropy in nats. For a process it is the entropy rate times the length."""

@@ -13,6 +13,7 @@ from qrare._checks import Seed
 from qrare.algorithms.forecast import Forecast
 from qrare.algorithms.rare.blind.collecting import (
     BUDGET,
+    NOISE,
     Collected,
     Collector,
     collect_at,
@@ -47,7 +48,7 @@ class TestedSamples(Samples):
         rare_mass_interval: For the chance that a plain draw is rare, at the same confidence.
         two_qubit_gates: Over all shots: the device's own gates, or all-to-all CX on an ideal simulator.
         rounds: Batches of circuits. On a device each is one job.
-        stopped: ``"budget"`` or ``"no rare outcome"`` if there are fewer samples than were asked for.
+        stopped: ``"budget"``, ``"noise"`` or ``"no rare outcome"`` if there are fewer samples than were asked for.
     """
 
     __test__ = False
@@ -149,10 +150,12 @@ def sample_rare(
     blind = _checks.flag("black_box", black_box)
     if not _checks.flag("run", run):
         return sampling_forecast(origin, (keyword, value), wanted, settings, floor, blind, backend)
-    runner = Runner(backend, seed, origin.sampler.num_qubits + 1)
+    runner = Runner(backend, seed, origin.sampler.num_qubits + 1, models_noise=True)
     asked = ["sample_rare", keyword, value, wanted, floor, herald_probability, vars(settings)]
     with runner.resumable(origin.digest, asked):
-        found, collected = _collect(CircuitProber(origin, runner), keyword, value, wanted, settings, floor)
+        found, collected = _collect(
+            CircuitProber(origin, runner, models_noise=True), keyword, value, wanted, settings, floor
+        )
     return _result(origin, runner, settings, found, collected, wanted)
 
 
@@ -174,7 +177,7 @@ def _collect(
         try:
             value = least_common_probability(survey, value, risk / 2) / herald[1] / (1 + settings.band)
         except BudgetSpent:
-            return None, Collected({}, 0, 0, BUDGET)
+            return None, Collected({}, 0, 0, NOISE if survey.blurred else BUDGET)
     barren = math.log(2 / settings.risk) / (floor or least_mass_sought(value))
     gap = settings.gap(value, herald)
     return value, Collector(survey, gap).collect(wanted, barren) if by_mass else collect_at(
@@ -198,6 +201,13 @@ def _result(
     if found.stopped == BUDGET:
         message = f"The budget ran out after {runner.queries:,} queries, with {kept:,} of {wanted:,} samples."
         warnings.warn(message, QrareWarning, stacklevel=3)
+    elif found.stopped == NOISE:
+        warnings.warn(
+            f"The contrast on {runner.executor.name} is too low to tell whether some outcome is rare, so "
+            f"the run stopped with {kept:,} of {wanted:,} samples. Widen the band, or move the threshold.",
+            QrareWarning,
+            stacklevel=3,
+        )
     elif found.stopped:
         warnings.warn(
             f"None of {found.draws:,} draws was rare at threshold {threshold:.3g}, so the rare mass is under "

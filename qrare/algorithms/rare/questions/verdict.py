@@ -16,13 +16,13 @@ from qrare._display import Printable, View
 from qrare._progress import step
 from qrare.algorithms.forecast import Forecast
 from qrare.algorithms.rare.blind.probes import CircuitProber
-from qrare.algorithms.rare.blind.survey import Probe, Verdict, outcome_evidence
+from qrare.algorithms.rare.blind.survey import MOST_NOISY_ROUNDS, Probe, Verdict, outcome_evidence
 from qrare.algorithms.rare.problem.improbable import checked_threshold
 from qrare.algorithms.rare.problem.sources import Source
 from qrare.algorithms.rare.problem.testing_cost import distances, single_test_nats
 from qrare.algorithms.rare.questions.testing import TestSettings, forecast_of_tests, may_read
 from qrare.algorithms.running import Runner
-from qrare.algorithms.sequential.evidence import angle_of
+from qrare.algorithms.sequential.evidence import IDEAL, angle_of
 from qrare.backends.resolve import AER, Backend
 from qrare.backends.results import labels
 from qrare.backends.results.estimates import Interval
@@ -119,12 +119,14 @@ def is_rare(
     code = labels.encode(origin.labels, outcome_label, origin.bits)
     if not _checks.flag("run", run):
         return _forecast(origin, code, threshold, settings, blind, backend)
-    runner = Runner(backend, seed, origin.sampler.num_qubits + 1)
+    runner = Runner(backend, seed, origin.sampler.num_qubits + 1, models_noise=True)
     with runner.resumable(origin.digest, ["is_rare", code, threshold, herald_probability, vars(settings)]):
-        verdict, interval = _test(CircuitProber(origin, runner), code, threshold, settings)
+        verdict, interval = _test(CircuitProber(origin, runner, models_noise=True), code, threshold, settings)
     if verdict is Verdict.OPEN:
+        blurred = runner.executor.noisy and runner.rounds >= MOST_NOISY_ROUNDS
+        cause = "The device's contrast is too low: it stopped" if blurred else "The budget ran out"
         warnings.warn(
-            f"The budget ran out after {runner.queries:,} queries, with no verdict.",
+            f"{cause} after {runner.queries:,} queries, with no verdict.",
             QrareWarning,
             stacklevel=2,
         )
@@ -139,7 +141,8 @@ def _test(
     gap, runner = settings.gap(threshold, herald), prober.runner
     evidence = outcome_evidence(gap.low, risk, prober.response)
     evidence.risk_below(angle_of(gap.low), risk)
-    while (verdict := gap.verdict(evidence)) is Verdict.OPEN:
+    most_rounds = math.inf if prober.response is IDEAL else runner.rounds + MOST_NOISY_ROUNDS
+    while (verdict := gap.verdict(evidence)) is Verdict.OPEN and runner.rounds < most_rounds:
         calls, shots, *_ = gap.next_test(evidence, settings.most_calls)
         if (shots := int(min(shots, MAX_SHOTS, (settings.budget - runner.queries) / calls))) < 1:
             break

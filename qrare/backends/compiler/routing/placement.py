@@ -16,6 +16,8 @@ from qrare.backends.compiler.tree import Node, uses
 # These bound the time of the search. A shape of more nodes than the second gets fewer places in proportion.
 _MOST_PLACES, _SMALL_SHAPE = 6000, 20
 _MOST_VF2_CALLS = 1_000_000
+# Seconds of waiting that count for each two-qubit gate. Most waiting qubits hold plain bits, which dephasing leaves be.
+_WAIT_PER_GATE = 1e-8
 
 
 def best_place(
@@ -23,8 +25,8 @@ def best_place(
 ) -> dict[int, int]:
     """Choose the device's qubit for each node that a routed circuit uses.
 
-    The candidates are the subgraphs with the shape of its two-qubit gates. The one with the least gate and
-    readout error wins, and qubits with no two-qubit gate take the best readouts that are left.
+    The candidates are the subgraphs with the shape of its two-qubit gates. The one with the least gate,
+    readout and idle error wins, and qubits with no two-qubit gate take the best readouts that are left.
     """
     traffic: Counter[tuple[int, int]] = Counter()
     for piece, times in uses(nodes):
@@ -57,7 +59,10 @@ def best_place(
     read = [index[node] for qubit in measured if (node := routed.final[qubit]) in index]
     counts = np.array([float(count) for count in traffic.values()])
     of_gates = coupler[options[:, edges[:, 0]], options[:, edges[:, 1]]] @ counts
-    totals = of_gates + readout[options[:, read]].sum(axis=1)
+    waiting = (
+        np.array([device.idle_error_rate(qubit) for qubit in graph.qubits]) * _WAIT_PER_GATE * counts.sum()
+    )
+    totals = of_gates + readout[options[:, read]].sum(axis=1) + waiting[options].sum(axis=1)
     place = dict(zip(linked, options[totals.argmin()].tolist()))
     free = [node for node in np.argsort(readout, kind="stable").tolist() if node not in place.values()]
     place.update(zip([node for node in routed.initial if node not in place], free))

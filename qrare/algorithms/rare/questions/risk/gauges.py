@@ -19,6 +19,7 @@ _LEAST_GROWTH, _MOST_GROWTH = 0.1, 3.0  # of the shots so far, in one round
 # Bets as multiples of the relative error that is wanted, each with its share of the money. The last is the largest.
 _STAKES = ((1.5, 0.5), (4.0, 0.2), (0.4, 0.1), (0.05, 0.05), (math.inf, 0.15))
 _LARGEST_BET = 0.9
+_STALLED_ROUNDS = 8
 _FUTILE = 0.1  # more shots cannot help once they account for only this share of the interval
 
 
@@ -79,6 +80,7 @@ class Amplitude(Gauge):
     ) -> None:
         self._measure, self._scale, self._most_calls = measure, scale, most_calls
         self._evidence = no_evidence(risk, relative, response)
+        self._widths: list[float] = []
 
     @property
     def interval(self) -> Interval:
@@ -97,18 +99,32 @@ class Amplitude(Gauge):
             min(self._most_calls, queries),
             0.0,
         )
+        self._widths.append(width(self))
+
+    @property
+    def exhausted(self) -> bool:
+        """Under noise, the interval stops shrinking once it is as narrow as the contrast is known."""
+        recent = self._widths[-_STALLED_ROUNDS:]
+        stalled = len(recent) == _STALLED_ROUNDS and recent[-1] > (1 - _FUTILE) * recent[0]
+        return stalled and self._evidence.response is not IDEAL
 
 
 class Draws(Gauge):
     """The average weight of plain shots, which ``scale`` turns into the mean.
 
-    ``draw`` runs some shots, and counts them by their weight, which lies between 0 and 1.
+    ``draw`` runs some shots, and counts them by their weight, which lies between 0 and 1. Up to the
+    share ``faulty`` of the shots may have any weight at all.
     """
 
     def __init__(
-        self, draw: Callable[[int], Mapping[float, int]], scale: float, risk: float, relative: float
+        self,
+        draw: Callable[[int], Mapping[float, int]],
+        scale: float,
+        risk: float,
+        relative: float,
+        faulty: float,
     ) -> None:
-        self._draw, self._scale, self._risk = draw, scale, risk
+        self._draw, self._scale, self._risk, self._faulty = draw, scale, risk, faulty
         self._stakes: dict[float, float] = {}
         for multiple, share in _STAKES:
             bet = min(multiple * relative, _LARGEST_BET)
@@ -118,7 +134,12 @@ class Draws(Gauge):
 
     @property
     def interval(self) -> Interval:
-        return self._scale * self._interval[0], self._scale * self._interval[1]
+        (low, high), clean = self._interval, 1 - self._faulty
+        return self._scale * max(low - self._faulty, 0.0) / clean, self._scale * min(high / clean, 1.0)
+
+    @property
+    def exhausted(self) -> bool:
+        return self._scale * (self._interval[1] - self._interval[0]) < _FUTILE * width(self)
 
     @property
     def value(self) -> float:

@@ -6,7 +6,7 @@ import contextlib
 import math
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -17,6 +17,7 @@ from scipy.special import ndtri
 from qrare import _checks
 from qrare._checks import Seed
 from qrare._display import View, roughly
+from qrare.algorithms.contrast import Decay, response_of
 from qrare.algorithms.forecast import Forecast, forecast
 from qrare.algorithms.rare.problem.chosen import Marked, Reaching
 from qrare.algorithms.rare.problem.sources import Source
@@ -26,7 +27,7 @@ from qrare.algorithms.rare.questions.risk.marking import MarkedDraw, draw_circui
 from qrare.algorithms.rare.questions.risk.payoffs import Payoff, Tilt
 from qrare.algorithms.running import Runner
 from qrare.algorithms.sequential.estimation import Enough
-from qrare.algorithms.sequential.evidence import Reading, angle_of
+from qrare.algorithms.sequential.evidence import IDEAL, Reading, Response, angle_of
 from qrare.backends.executable import Executable
 from qrare.backends.executor import Request
 from qrare.backends.resolve import Backend
@@ -122,7 +123,7 @@ class Inquiry:
         self.source = Source(source, options.outcome)
         self.source.state_herald_chance(options.herald_probability)
         self.source.refuse_if_stuck()
-        self._runner = Runner(options.backend, options.seed, self.source.bits)
+        self._runner = Runner(options.backend, options.seed, self.source.bits, models_noise=True)
         self._used: list[tuple[str, Payoff, Gauge]] = []
         self._workload: list[tuple[Executable, float]] = []
         self._has_assumed = False
@@ -170,10 +171,30 @@ class Inquiry:
         elif (method := self._chosen(payoff, tilt) if method == "auto" else method) == AMPLITUDE:
             gauge = self._amplitude(payoff, risk, None)
         else:
-            draw = partial(self._draw, payoff, tilt, draw_circuit(payoff, tilt))
-            gauge = gauges.Draws(draw, tilt.factor * payoff.top, risk, self.relative)
+            circuit = draw_circuit(payoff, tilt)
+            faulty = self._faulty_share(circuit, tilt)
+            draw = partial(self._draw, payoff, tilt, circuit)
+            gauge = gauges.Draws(draw, tilt.factor * payoff.top, risk, self.relative, faulty)
         self._used.append((method, payoff, gauge))
         return gauge
+
+    def _response(self, circuit: Callable[[int], Executable], amplified: bool = True) -> Response:
+        return (
+            response_of(self._runner, circuit, amplified, f"contrast {len(self._used)}")
+            if self._runs
+            else IDEAL
+        )
+
+    def _faulty_share(self, circuit: Executable, tilt: Tilt) -> float:
+        """Bound the share of a device's draws with a fault, and refuse if that alone spoils the error asked for."""
+        response = self._response(lambda _: circuit, amplified=False)
+        faulty = 1 - float(response.floor(1)) if isinstance(response, Decay) else 0.0
+        if (least := faulty / max(2 * tilt.usual_weight - faulty, faulty, TIE)) > self.relative:
+            raise LimitError(
+                f"On {self._runner.executor.name} up to {faulty:.2g} of the shots are faulty, so the contrast allows "
+                f"no relative error under about {least:.2g}. Raise relative, or use a smaller source."
+            )
+        return faulty
 
     def _tilt(self, payoff: Payoff) -> Tilt:
         sums = payoff.event.local_terms(self.source) if payoff.event and self.reads_source else None
@@ -183,7 +204,9 @@ class Inquiry:
         """Take the method with the fewest gates for a chain, and the fewest queries for anything else."""
         needed_calls = 1 / (self.relative * math.sqrt(tilt.usual_weight))
         is_chain = self.reads_source and self.source.path_law is not None
-        if is_chain and (needed_calls < _DRAWS_PER_CALL or needs_rounding(payoff)):
+        if is_chain and (
+            needed_calls < _DRAWS_PER_CALL or self._runner.executor.noisy or needs_rounding(payoff)
+        ):
             return DRAWS
         if self.source.heralded and not self.source.knows_herald_chance:
             return DRAWS
@@ -220,7 +243,14 @@ class Inquiry:
         scale = tilt.factor * marked.top / self.source.herald_chance
         measure = partial(self._hits, marked, None if self._runs else self._modelled(payoff) / scale)
         scale /= 1 if payoff.amount is None else units
-        return gauges.Amplitude(measure, scale, risk, self.relative, most_calls or self._most_calls(marked))
+        return gauges.Amplitude(
+            measure,
+            scale,
+            risk,
+            self.relative,
+            most_calls or self._most_calls(marked),
+            self._response(marked.amplified),
+        )
 
     def _hits(self, marked: MarkedDraw, modelled: float | None, calls: int, shots: int) -> Reading:
         executable = marked.amplified(calls)
@@ -278,7 +308,9 @@ class Inquiry:
 
     def warn_of_width(self, interval: Interval) -> None:
         """Say why an interval is wider than was asked."""
-        if self._runner.queries < self._budget:
+        if self._runner.queries < self._budget and self._runner.executor.noisy:
+            reason = "More shots cannot narrow it, because the device's contrast is too low."
+        elif self._runner.queries < self._budget:
             reason = (
                 "More shots cannot narrow it: the score had to be rounded, or the value is close to zero."
             )
