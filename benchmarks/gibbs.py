@@ -97,6 +97,7 @@ def oracle_table() -> str:
         f"The game `sin^2(pi (x - y) / 2)` as an oracle with {2**COLUMN_BITS} columns, counted at the paper's "
         "constants for a gap of 0.1. Nothing is run. The gates are all-to-all CX in one shot of the last round, and "
         "the search takes the median of 15 estimations. The seconds are those of `count_zero_sum`."
+        " With 2^12 rows a third of them have bounds of their own, which makes those a full table."
         f"\n\n{table(header, rows)}"
     )
 
