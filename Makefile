@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint bench notebooks
+.PHONY: demo test quick lint counts bench notebooks
 
 demo: .venv/.run
 	$(BIN)/qrare demo
 
-test: lint
+test: lint counts
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 quick: .venv/.test
@@ -17,6 +17,9 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+counts: .venv/.test
+	for spec in circuits/*.toml; do $(BIN)/qrare resources $$spec --check || exit 1; done
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -18,6 +18,7 @@ NAMES = (
     "events",
     "scaling",
     "noise",
+    "fault_tolerance",
     "compiling",
     "simulating",
     "phases",

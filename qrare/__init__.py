@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from qrare.algorithms.rare.problem.conditions import Score, marked, visits
     from qrare.algorithms.rare.questions.classical import sample_classically
     from qrare.algorithms.rare.questions.comparison import compare_tails
+    from qrare.algorithms.rare.questions.crossing import crossover
     from qrare.algorithms.rare.questions.decision import decide
     from qrare.algorithms.rare.questions.estimation import estimate_mass
     from qrare.algorithms.rare.questions.risk.expectations import expectation
@@ -44,6 +45,7 @@ _HOMES = {
     "Program": "backends.program",
     "Samples": "backends.results.samples",
     "compare_tails": "algorithms.rare.questions.comparison",
+    "crossover": "algorithms.rare.questions.crossing",
     "decide": "algorithms.rare.questions.decision",
     "dyson_ising": "models.standard",
     "estimate_mass": "algorithms.rare.questions.estimation",
@@ -78,6 +80,7 @@ __all__ = [
     "Samples",
     "Score",
     "compare_tails",
+    "crossover",
     "decide",
     "dyson_ising",
     "estimate_mass",

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from qiskit import QuantumCircuit
+
 from qrare._display import Printable, View, roughly
 from qrare.backends.compiler.device import Device
+from qrare.backends.costs.physical import Hardware, PhysicalCost, physical_cost
 from qrare.backends.executable import Executable
 
 Workload = Sequence[tuple[Executable, float]]
@@ -35,6 +39,33 @@ class Forecast(Printable):
     assumption: str
     _inner: Workload = field(default=(), compare=False)
 
+    def physical_cost(
+        self,
+        *,
+        error_budget: float = 0.01,
+        error_rate: float = 1e-3,
+        gate_seconds: float = 50e-9,
+        readout_seconds: float = 100e-9,
+    ) -> PhysicalCost:
+        """Estimate the physical qubits and the time of all the shots, one after another, under a surface code.
+
+        Args:
+            error_budget: The chance that anything in the whole run goes wrong.
+            error_rate: As for ``Program.physical_cost``.
+            gate_seconds: As for ``Program.physical_cost``.
+            readout_seconds: As for ``Program.physical_cost``.
+
+        Returns:
+            As for ``Program.physical_cost``.
+        """
+        shots: dict[Executable, float] = defaultdict(float)
+        for executable, count in self._inner:
+            shots[executable] += count
+        workload = [(_bound(each.circuit), count) for each, count in shots.items() if count > 0]
+        return physical_cost(
+            workload, Hardware.checked(error_budget, error_rate, gate_seconds, readout_seconds)
+        )
+
     def _view(self) -> View:
         facts = [
             ("queries", roughly(math.log(max(self.queries, 1)))),
@@ -52,3 +83,8 @@ def forecast(workload: Workload, device: Device | None, classical: float, assump
     gates = sum(shots * each.two_qubit_gates_on(device) for each, shots in workload)
     most_calls = max((each.calls.queries for each, _ in workload), default=0)
     return Forecast(queries, gates, most_calls, classical, assumption, workload)
+
+
+def _bound(circuit: QuantumCircuit) -> QuantumCircuit:
+    """A template's parameters only choose where X gates stand, and those are free."""
+    return circuit.assign_parameters([0.0] * circuit.num_parameters) if circuit.num_parameters else circuit

@@ -12,7 +12,9 @@ from qiskit.quantum_info import DensityMatrix, Statevector
 from qrare import _checks
 from qrare._checks import Seed
 from qrare._display import Printable, View
-from qrare.backends.costs import resources
+from qrare.backends.compiler import logical
+from qrare.backends.costs.logical import fault_tolerant_cost
+from qrare.backends.costs.physical import Hardware, PhysicalCost, physical_cost
 from qrare.backends.costs.resources import Resources
 from qrare.backends.executable import Executable
 from qrare.backends.executor import Request
@@ -154,11 +156,42 @@ class Program(Printable):
         cost = None
         if precision is not None:
             precision = _checks.number("precision", precision, 0, 1)
-            cost = resources.fault_tolerant_cost(self._inner.circuit, precision)
+            cost = fault_tolerant_cost(self._inner.circuit, precision)
         counted = self._inner.resources(resolve(backend, self.num_qubits).device, seed)
         return replace(counted, fault_tolerant=cost)
 
-    def compile(self, backend: Backend = None, *, seed: int = 0) -> QuantumCircuit:
+    def physical_cost(
+        self,
+        *,
+        error_budget: float = 0.01,
+        error_rate: float = 1e-3,
+        gate_seconds: float = 50e-9,
+        readout_seconds: float = 100e-9,
+    ) -> PhysicalCost:
+        """Estimate the physical qubits and the time of one shot under a surface code.
+
+        This needs the extra ``estimate``, which is Microsoft's ``qdk``. Its telemetry is switched off.
+
+        Args:
+            error_budget: The share of accepted shots that may be wrong. It is multiplied by the acceptance, where
+                that is known, since a failed shot may pass post-selection.
+            error_rate: Of each physical operation.
+            gate_seconds: The time of a physical gate.
+            readout_seconds: The time of a physical measurement.
+
+        Returns:
+            The ``physical_qubits`` and the ``seconds`` of the smallest machine, and the ``tradeoff`` between the two.
+
+        Raises:
+            InputError: qdk is not installed.
+            LimitError: No machine keeps within the budget.
+        """
+        hardware = Hardware.checked(error_budget, error_rate, gate_seconds, readout_seconds)
+        return physical_cost([(self._inner.circuit, 1)], hardware, self.success or 1.0)
+
+    def compile(
+        self, backend: Backend = None, *, seed: int = 0, precision: float | None = None
+    ) -> QuantumCircuit:
         """Compile to a backend's own gates and coupling, up to a global phase.
 
         Unlike ``transpile``, this drops no small rotation. Do not transpile the result again.
@@ -166,6 +199,8 @@ class Program(Printable):
         Args:
             backend: The device. ``None`` means U and CX gates between any two qubits.
             seed: For routing.
+            precision: Lower for a fault-tolerant machine instead, as ``resources`` counts it for this error. The
+                result has ANDs that are undone by measurement, and rotations that are left to a Clifford+T synthesis.
 
         Returns:
             The circuit with its measurements, ready for a Sampler.
@@ -173,7 +208,15 @@ class Program(Printable):
         Raises:
             LimitError: The device has too few qubits, or the circuit is too long to write out.
         """
-        return self._inner.unrolled(resolve(backend, self.num_qubits).device, seed)
+        device = resolve(backend, self.num_qubits).device
+        if precision is None:
+            return self._inner.unrolled(device, seed)
+        if device is not None:
+            raise InputError(
+                "precision is for a fault-tolerant machine, and takes no device. Leave one of them out."
+            )
+        lowered = logical.lower(self._inner.circuit, _checks.number("precision", precision, 0, 1))
+        return self._inner.add_measurements(logical.unrolled(lowered), range(self.num_qubits))
 
     def run(
         self,

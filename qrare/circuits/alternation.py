@@ -33,6 +33,7 @@ class Schedule:
         ends: The qubit that takes the first and the last angle as ``exp(i angle Z)``, or ``None`` to leave
             them out. They need no projector, since the input and the accepted output lie in its range.
         backwards: Whether this is the inverse of the sequence that ``solve`` describes.
+        reflects: Whether every phase is known to be Grover's reflection.
     """
 
     steps: int
@@ -43,6 +44,7 @@ class Schedule:
     signed: bool = False
     ends: int | None = None
     backwards: bool = False
+    reflects: bool = False
 
     def angles(self) -> Floats:
         """Solve for the angles, and return them in time order."""

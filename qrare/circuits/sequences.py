@@ -98,15 +98,23 @@ def qsvt(block: ProjectedUnitary, phases: Any) -> ProjectedUnitary:
 
 
 def alternate(
-    name: str, block: ProjectedUnitary, calls: int, phases: Callable[[], Floats], part: str
+    name: str,
+    block: ProjectedUnitary,
+    calls: int,
+    phases: Callable[[], Floats],
+    part: str,
+    reflects: bool = False,
 ) -> ProjectedUnitary:
     """Alternate a block with its inverse, with a phase ``exp(i a P)`` between calls, up to a global phase.
 
     P is the projector that the last call ended on. ``phases`` returns the ``calls - 1`` values of ``a``,
-    ``name`` is the gate's name, and the phases are counted under ``part``.
+    ``name`` is the gate's name, and the phases are counted under ``part``. ``reflects`` says that
+    every ``a`` is pi.
     """
     circuit = empty_like(inner_of(block))
-    schedule = Schedule(calls, _AmplificationAngles(phases), block.input_qubits, block.herald_qubits, part)
+    schedule = Schedule(
+        calls, _AmplificationAngles(phases), block.input_qubits, block.herald_qubits, part, reflects=reflects
+    )
     circuit.append(Alternation(name, inner_of(block), schedule), circuit.qubits)
     last = block.herald_qubits if calls % 2 else block.input_qubits
     return ProjectedUnitary(circuit, inputs=block.input_qubits, herald=last, outcome=block.outcome_qubits)
@@ -117,7 +125,9 @@ def amplify(block: ProjectedUnitary, amplification: Amplification) -> ProjectedU
     if amplification.calls == 1:
         return block
     name = amplification.kind.replace("-", "_")
-    return alternate(name, block, amplification.calls, amplification.angles, AMPLIFICATION)
+    return alternate(
+        name, block, amplification.calls, amplification.angles, AMPLIFICATION, amplification.floor is None
+    )
 
 
 def amplify_from(circuit: QuantumCircuit, block: ProjectedUnitary, amplification: Amplification) -> None:
@@ -142,7 +152,7 @@ def iterate(block: ProjectedUnitary, rounds: int) -> QuantumCircuit:
     if not rounds:
         return empty_like(inner_of(block))
     calls = 2 * rounds
-    circuit = alternate("grover", block, calls, Amplification(calls).angles, AMPLIFICATION).circuit()
+    circuit = alternate("grover", block, calls, Amplification(calls).angles, AMPLIFICATION, True).circuit()
     circuit.global_phase += (calls - 1) % 4 * np.pi / 2  # each phase between calls lacks a factor of i
     phase_on_zeros(circuit, np.pi, block.input_qubits)
     return circuit

@@ -69,7 +69,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "level": (number, "the probability that the score is at most the quantile, such as 0.999"),
     "relative": (number, "the error allowed, as a share of the answer"),
     "estimator": (str, "auto, amplitude or draws"),
-    "question": (str, "measure a probability, a quantile or an expectation for each case, and plan none"),
+    "question": (str, "probability, quantile or expectation: ask this in place of planning"),
     "tolerance": (number, "TVD allowed from the exact rare distribution"),
     "band": (number, "outcomes up to (1 + BAND) times the threshold may count as rare"),
     "min_mass": (number, "a floor on the rare mass, where P is not known"),
@@ -115,6 +115,15 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "confidence": (number, "default 0.95"),
     "budget": (whole, "the most queries to spend; for sample-classically, the draws that learn the rare set"),
     "exact": (bool, "read a chain's probabilities, and keep exactly its rare paths"),
+    "minimize": (str, "two_qubit_gates, or t_gates for a fault-tolerant machine"),
+    "check": (bool, "compare with the spec's [recorded] counts, and exit with 1 if one is worse"),
+    "record": (bool, "write the counts into the spec's [recorded] table"),
+    "slack": (number, "the share by which a count may exceed the recorded one (default 0.03)"),
+    "error_budget": (number, "the chance that the computation goes wrong (default 0.01)"),
+    "error_rate": (number, "of each physical operation (default 0.001)"),
+    "gate_seconds": (number, "the time of a physical gate (default 50e-9)"),
+    "readout_seconds": (number, "the time of a physical measurement (default 100e-9)"),
+    "draw_seconds": (number, "the time of one classical draw"),
     "format": (str, "qpy or qasm3 (default: by the file's ending)"),
     "scheduler": (str, "the address of a Dask scheduler (default: local processes)"),
     "rows": (whole, "rows of a table to print (default 30)"),
@@ -130,12 +139,13 @@ _READING_FLAGS = (
 _TWO_WAY_SWITCHES = ("header", "gaps", "match_case", "totals")  # each also has a form that starts with --no-
 _PLAN_FLAGS = (
     "outcome threshold rarity mass tolerance band min_mass black_box herald_probability degree method "
-    "tilt amplify success draw_from pilot confidence score event visits marked"
+    "tilt amplify success draw_from pilot confidence score event visits marked minimize"
 )
 _QUESTION_FLAGS = "threshold band confidence backend seed json"
 _RISK_FLAGS = (
     "score relative confidence estimator budget black_box outcome herald_probability backend seed no_run json"
 )
+_RATE_FLAGS = "error_budget error_rate gate_seconds readout_seconds"
 _JOB_FLAGS = "mode dynamical_decoupling twirling account key"
 _TEST_FLAGS = "budget max_calls outcome herald_probability black_box no_run"
 _WHOLE_WORDS = (
@@ -195,8 +205,20 @@ _COMMANDS = {
         handler="planning:resources",
         purpose="count qubits, gates and depth, for one backend or several",
         positionals="source",
-        flags=f"{_PLAN_FLAGS} backend plan_for seed precision plot json",
+        flags=f"{_PLAN_FLAGS} backend plan_for seed precision check record slack plot json",
         list_flags="backend",
+    ),
+    "physical-cost": _Command(
+        handler="costs:physical_cost",
+        purpose="estimate physical qubits and time: of a plan's shot, of --samples by sample-rare, or of a --question",
+        positionals="source",
+        flags=f"{_PLAN_FLAGS} samples question level relative estimator {_RATE_FLAGS} json",
+    ),
+    "crossover": _Command(
+        handler="costs:crossover",
+        purpose="estimate the threshold from which a fault-tolerant machine beats classical draws",
+        positionals="source",
+        flags=f"draw_seconds samples band confidence min_mass outcome herald_probability {_RATE_FLAGS} plot json",
     ),
     "export": _Command(
         handler="planning:export",

@@ -13,7 +13,7 @@ from qrare.algorithms.rare.planning.prediction import rare_rows
 from qrare.backends.costs.resources import Resources, as_json, facts_of
 from qrare.backends.resolve import AER, ALL_TO_ALL, resolve
 from qrare.backends.results.samples import Samples, has_long_paths
-from qrare.cli import terminal
+from qrare.cli import costs, terminal
 from qrare.cli.shared import DEFAULT_SHOTS, Options, make_plan, report_samples, single_case, spec_of
 from qrare.errors import InputError
 from qrare.io import circuits, results
@@ -80,6 +80,9 @@ def _plot_if_asked(options: Options, planned: Plan, samples: Samples | None) -> 
 
 def resources(options: Options) -> None:
     """Count one plan for each of the backends, and print the counts side by side."""
+    if "check" in options or "record" in options:
+        costs.recorded_counts(options)
+        return
     spec = spec_of(options)
     named = spec.get("backend", ALL_TO_ALL)
     backends = named if isinstance(named, list) and named else [named]

@@ -14,7 +14,7 @@ from qrare.cli.shared import Options, fields_of, report_samples, single_case, sp
 from qrare.errors import InputError
 
 
-def _call(function: Callable[..., Any], options: Options, *sources: str) -> Any:
+def call(function: Callable[..., Any], options: Options, *sources: str) -> Any:
     """Call a question on these sources, with whichever of the flags and the first spec's keys it takes."""
     specs = [spec_of(options, source) for source in sources]
     cases = [single_case(spec) for spec in specs]
@@ -38,7 +38,7 @@ def _call(function: Callable[..., Any], options: Options, *sources: str) -> Any:
 
 def _answer(function: Callable[..., Any], options: Options, *sources: str) -> None:
     """Call a question, and print its result."""
-    result = _call(function, options, *sources)
+    result = call(function, options, *sources)
     _show(options, result)
 
 
@@ -47,7 +47,7 @@ def _show(options: Options, result: Any) -> None:
 
 
 def sample_rare(options: Options) -> None:
-    result = _call(qrare.sample_rare, options, options["source"])
+    result = call(qrare.sample_rare, options, options["source"])
     if "no_run" in options:
         _show(options, result)
         return
@@ -74,4 +74,4 @@ def compare_tails(options: Options) -> None:
 
 
 def sample_classically(options: Options) -> None:
-    report_samples(options, {}, _call(qrare.sample_classically, options, options["source"]))
+    report_samples(options, {}, call(qrare.sample_classically, options, options["source"]))

@@ -11,9 +11,10 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
+from importlib.metadata import version
 from typing import Any
 
-from qrare import _progress
+from qrare import __version__, _progress
 from qrare._display import View, plain
 
 _QUIET_SECONDS = 3.0  # without a terminal, only a step that lasts longer is announced
@@ -27,7 +28,8 @@ def say(message: object) -> None:
 def show(options: dict[str, Any], data: dict[str, Any], *views: View) -> None:
     """Print a command's result: the data as one JSON object with ``--json``, and otherwise the views."""
     if options.get("json"):
-        print(json.dumps(_finite(data), indent=2))
+        versions = {"qrare": __version__, "qiskit": version("qiskit")}
+        print(json.dumps(_finite(data | {"versions": versions}), indent=2))
     else:
         print("\n\n".join(view.text(options.get("rows", sys.maxsize)) for view in views))
 

@@ -33,7 +33,7 @@ PATH = ("length", "start")
 PLANNING = (
     *THRESHOLDS,
     *("tolerance", "band", "min_mass", "black_box", "herald_probability", "backend", "degree", "method"),
-    *("amplify", "success", "draw_from", "outcome", "tilt", "pilot", "confidence"),
+    *("amplify", "success", "draw_from", "outcome", "tilt", "pilot", "confidence", "minimize"),
 )
 EVENT = ("score", "event", "visits", "marked")
 QUESTION = ("question", "level", "relative", "budget", "estimator")

@@ -1,12 +1,14 @@
 """Draw plans, runs and costs. Each function returns a Matplotlib figure, and opens no window."""
 
 from qrare.plots.costs import resource_breakdown, tvd_against_queries
+from qrare.plots.crossing import crossover
 from qrare.plots.experiments import experiment
 from qrare.plots.outcomes import filter_response, original_against_filtered
 from qrare.plots.paths import sampled_paths
 from qrare.plots.tails import tail
 
 __all__ = [
+    "crossover",
     "experiment",
     "filter_response",
     "original_against_filtered",

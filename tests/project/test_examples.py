@@ -1,26 +1,9 @@
-import tomllib
 from pathlib import Path
-
-import pytest
 
 import qrare
 from qrare.backends.resolve import resolve
 
 ROOT = Path(__file__).parents[2]
-RECORDED = [
-    pytest.param(path, method, counts, id=f"{path.stem}-{method}")
-    for path in sorted((ROOT / "circuits").glob("*.toml"))
-    for method, counts in tomllib.loads(path.read_text())["recorded"].items()
-]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("path", "method", "counts"), RECORDED)
-def test_no_recorded_count_gets_worse(path, method, counts):
-    plan = qrare.plan(**qrare.load_spec(path), method=method)
-    for backend, recorded in counts.items():
-        # The fit of a filter follows the round-off of the machine's linear algebra, by a degree or two.
-        assert plan.resources(backend).two_qubit_gates_per_accepted_shot <= 1.03 * recorded
 
 
 def test_the_weather_has_its_known_rare_paths():

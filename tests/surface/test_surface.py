@@ -46,6 +46,7 @@ def results():
     yield qrare.plan(paths, threshold=0.05, tolerance=0.5, pilot="aer").pilot
     yield qrare.probability(paths, qrare.visits(1))
     yield plan.experiment("aer", shots=10)
+    yield from (plan.physical_cost(), qrare.crossover(paths, draw_seconds=1))
     yield qrare.decide(paths, threshold=0.05, at_least=0.5)
     yield qrare.estimate_mass(paths, threshold=0.05, precision=0.1)
     for make in (

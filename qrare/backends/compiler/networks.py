@@ -32,17 +32,15 @@ class Networks(Lowering):
     Args:
         width: The number of the circuit's own qubits.
         shape: How the AND of many qubits is computed. With no ancilla it costs far more.
-        few_rotations: Spend two more CX in a projector phase to save three rotations.
 
     Attributes:
         qubits: The width, with the ancillas that have been used so far.
     """
 
-    def __init__(self, width: int, shape: Shape | None = None, few_rotations: bool = False) -> None:
+    def __init__(self, width: int, shape: Shape | None = None) -> None:
         super().__init__()
         self.qubits = self._width = width
         self._shape = shape or Shape()
-        self._few_rotations = few_rotations
         # By the gate's id. The gate is kept too, so that its id cannot pass to another.
         self._networks: dict[int, tuple[Operation, list[Step]]] = {}
 
@@ -58,7 +56,6 @@ class Networks(Lowering):
             for mirror in self.phase(qubits[: gate.size], signal, part):
                 centre = [_with_angle(step, gate.params[0]) for step in mirror.centre.steps]
                 piece.steps += mirror.compute.steps + centre + inverted(mirror.compute.steps)
-                piece.toffolis += 2 * mirror.compute.toffolis
         elif is_multi_controlled(gate) and (self._shape.spares or gate.num_qubits == 3):
             self._controlled(piece, gate, qubits, part)
         elif is_multi_controlled(gate):
@@ -82,7 +79,7 @@ class Networks(Lowering):
         spares = range(self._width, self._width + self._shape.spares_for(len(wires)))
         self.qubits = max(self.qubits, spares.stop)
         steps, ends = fold(wires, spares, self._shape)
-        piece = Piece(toffolis=len(wires) - len(ends))
+        piece = Piece()
         _extend(piece, steps, part)
         return piece, ends
 
@@ -103,9 +100,6 @@ class Networks(Lowering):
         self._inline(piece, diagonal, [qubits[-1], *controls], part)
         _extend(piece, euler_steps(basis), part, qubits[-1:])
         piece.steps += inverted(compute.steps)
-        piece.toffolis += 2 * compute.toffolis
-        if gate.base_gate.name in ("x", "y", "z", "h"):  # the diagonal is then a CCZ
-            piece.toffolis += 1
 
     def phase(self, zeros: Sequence[int], signal: int | None, part: str) -> list[Mirror]:
         if len(zeros) > 2 and not self._shape.spares:
@@ -114,14 +108,7 @@ class Networks(Lowering):
         _extend(compute, map(flip, zeros), part)
         folded, ends = self._fold(zeros, part)
         compute.steps += folded.steps
-        compute.toffolis = folded.toffolis
-        if signal is not None and len(ends) == 2 and self._few_rotations:
-            last, _ = fold([*ends, signal], [signal], Shape(1))
-            _extend(compute, last, part)
-            compute.toffolis += 1
-            _extend(centre, [Step("rz", (signal,), Slot(2.0))], part)
-        else:
-            _extend(centre, _centre(ends, signal), part)
+        _extend(centre, _centre(ends, signal), part)
         return [Mirror(compute, centre)]
 
     def _phase_without_spares(self, zeros: Sequence[int], signal: int | None, part: str) -> list[Mirror]:

@@ -11,10 +11,9 @@ from qrare.circuits.steps import Step
 
 @dataclass(eq=False)
 class Piece:
-    """Gates in a row, and how many Toffoli gates they were made from. Pieces are compared by identity."""
+    """Gates in a row. Pieces are compared by identity."""
 
     steps: list[Step] = field(default_factory=list)
-    toffolis: int = 0
 
     def pairs(self) -> list[tuple[int, ...]]:
         """Return the qubits of each two-qubit gate, in order."""

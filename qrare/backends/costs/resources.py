@@ -8,41 +8,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from qiskit import QuantumCircuit
-
 from qrare._display import Printable, Table, View, duration
-from qrare.backends.compiler import tree
 from qrare.backends.compiler.device import Device
-from qrare.backends.compiler.networks import Networks
 from qrare.backends.compiler.pipeline import Compiled
 from qrare.backends.compiler.tape import Tape, runs
 from qrare.backends.costs.idling import TICK, idle_log_infidelity, ticks_on
+from qrare.backends.costs.logical import FaultTolerantCost
 from qrare.backends.costs.timing import CriticalPath
 from qrare.circuits.steps import Step
 
 GateCounts = Counter[tuple[str, tuple[int, ...], str]]
 """How often each gate is applied, by its name, its qubits and its part."""
-
-_ROUND_OFF = 1e-13  # an angle this close to a multiple of pi/4, in those units, is that multiple
-_T_GATES_PER_BIT = 3  # of a rotation's precision
-
-
-@dataclass(frozen=True)
-class FaultTolerantCost:
-    """The cost in Clifford+T gates, on a network that favours few rotations over few CX.
-
-    Attributes:
-        precision: The error allowed to the whole circuit. Its rotations share it equally.
-        toffoli_gates: Toffoli gates, most of them the relative-phase kind of four T gates.
-        rotations: Rotations by other angles than multiples of pi/4. An unsolved phase counts as one.
-        t_gates: An estimate: the exact T gates, and ``3 log2(1/error)`` for each rotation, which
-            is what Ross and Selinger's synthesis (arXiv:1403.2975) typically takes.
-    """
-
-    precision: float
-    toffoli_gates: int
-    rotations: int
-    t_gates: int
 
 
 @dataclass(frozen=True, repr=False)
@@ -123,8 +99,9 @@ def facts_of(counted: Resources) -> list[tuple[str, object]]:
     if counted.fidelity is not None:
         facts.append(("estimated fidelity", counted.fidelity))
     if (cost := counted.fault_tolerant) is not None:
-        facts += [("Toffoli gates", cost.toffoli_gates), ("rotations", cost.rotations)]
-        facts.append((f"T gates at precision {cost.precision:g} (estimate)", cost.t_gates))
+        facts += [("logical qubits", cost.qubits), ("Toffoli gates", cost.toffoli_gates)]
+        facts += [("single T gates", cost.single_t_gates), ("rotations", cost.rotations)]
+        facts.append((f"T gates in all, at precision {cost.precision:g} (estimate)", cost.t_gates))
     return facts
 
 
@@ -192,28 +169,3 @@ def count(
         success=success,
         fault_tolerant=None,
     )
-
-
-def fault_tolerant_cost(circuit: QuantumCircuit, precision: float) -> FaultTolerantCost:
-    """Count a circuit's Toffoli gates and rotations, and estimate its T gates."""
-    toffolis = rotations = exact_t_gates = 0
-    for piece, times in tree.uses(Networks(circuit.num_qubits, few_rotations=True).lower(circuit)):
-        toffolis += piece.toffolis * times
-        for step in piece.steps:
-            if step.angle is None:
-                continue
-            eighths = _whole_eighths(step.angle)
-            if eighths is None:
-                rotations += times
-            elif eighths % 2:
-                exact_t_gates += times
-    per_rotation = math.ceil(_T_GATES_PER_BIT * math.log2(max(rotations, 1) / precision))
-    return FaultTolerantCost(precision, toffolis, rotations, exact_t_gates + rotations * per_rotation)
-
-
-def _whole_eighths(angle: object) -> int | None:
-    """Return an angle as a whole multiple of pi/4, or ``None`` if it is not one or is not known yet."""
-    if not isinstance(angle, float | int):
-        return None
-    eighths = angle / (math.pi / 4)
-    return round(eighths) if abs(eighths - round(eighths)) <= _ROUND_OFF else None

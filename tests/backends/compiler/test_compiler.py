@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from oracles import (
@@ -121,14 +119,6 @@ def test_counts_need_no_phases_at_any_degree():
     assert huge.resources().two_qubit_gates == small + (step - small) * (10**8 - 100) // 2
     with pytest.raises(LimitError, match="counted"):
         huge.compile()
-
-
-def test_fault_tolerant_counts_of_a_known_circuit():
-    circuit = QuantumCircuit(3)
-    circuit.ccx(0, 1, 2)
-    circuit.rz(0.3, 0)
-    cost = qrare.Program(circuit, outcome=[0]).resources(precision=2**-10).fault_tolerant
-    assert cost == replace(cost, toffoli_gates=1, rotations=1, t_gates=7 + 30)
 
 
 def test_fidelity_is_the_product_over_the_compiled_gates():

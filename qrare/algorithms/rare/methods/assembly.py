@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from qiskit import QuantumCircuit
 
 from qrare._facade import inner_of
-from qrare.algorithms.rare.methods.design import Design
+from qrare.algorithms.rare.methods.design import TINY, Design
 from qrare.algorithms.rare.problem.proposals import Proposal
 from qrare.backends.compiler import pipeline
+from qrare.backends.costs.logical import fault_tolerant_cost
 from qrare.circuits import ProjectedUnitary, SamplerCircuit
 from qrare.circuits.gate import Part
 from qrare.circuits.projected import preparation
@@ -17,6 +19,8 @@ from qrare.circuits.projector import flag_unless_zeros
 from qrare.circuits.registers import add_qubits, blank, empty_like
 from qrare.circuits.sequences import AMPLIFICATION, amplify
 from qrare.errors import LimitError
+
+_AMPLITUDE_ERROR = 1e-3
 
 Parts = dict[str, SamplerCircuit | ProjectedUnitary]
 
@@ -76,6 +80,16 @@ def two_qubit_gates(design: Design) -> int | None:
         return pipeline.two_qubit_gates(assemble_whole(design).sampler.circuit())
     except LimitError:
         return None
+
+
+def t_gates_per_accepted_shot(design: Design) -> float:
+    """Count the T gates at an error that is small against the amplitude of the accepted branch."""
+    success = max(design.success or 1.0, TINY)
+    try:
+        circuit = assemble_whole(design).sampler.circuit()
+        return fault_tolerant_cost(circuit, _AMPLITUDE_ERROR * math.sqrt(success)).t_gates / success
+    except LimitError:
+        return math.inf
 
 
 def _samplers(design: Design) -> tuple[SamplerCircuit, Parts]:

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from qrare.algorithms.rare.methods import fourier, hidden, polynomial
-from qrare.algorithms.rare.methods.assembly import two_qubit_gates
+from qrare.algorithms.rare.methods.assembly import t_gates_per_accepted_shot, two_qubit_gates
 from qrare.algorithms.rare.methods.design import TINY, Design
 from qrare.algorithms.rare.methods.method import Method
 from qrare.algorithms.rare.problem.chosen import Chosen
@@ -70,6 +70,8 @@ class SurprisalMethod(Method):
 
 
 def _gates_per_accepted_shot(design: Design) -> float:
+    if design.problem.settings.minimize == "t_gates":
+        return t_gates_per_accepted_shot(design)
     return (two_qubit_gates(design) or math.inf) / max(design.success or 1.0, TINY)
 
 

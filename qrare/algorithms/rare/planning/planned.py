@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import cached_property, partial
 from typing import Any
 
-from qrare.algorithms.rare.methods.assembly import assemble_whole
+from qrare.algorithms.rare.methods.assembly import assemble_whole, t_gates_per_accepted_shot
 from qrare.algorithms.rare.methods.design import TINY, Design, Stage
 from qrare.algorithms.rare.methods.direct import DirectCost, direct_gates
 from qrare.algorithms.rare.planning.piloted import Measured
@@ -98,7 +98,11 @@ class PlannedCircuit(Executable):
             "queries": self.calls.queries / share,
             "signal_calls": self.calls.signal_calls / share,
             "two_qubit_gates": None if gates is None else gates / share,
-        }
+        } | (
+            {"t_gates": t_gates_per_accepted_shot(self.design)}
+            if self.design.problem.settings.minimize == "t_gates"
+            else {}
+        )
 
     @cached_property
     def direct(self) -> DirectCost | None:

@@ -56,6 +56,7 @@ def plan(
     confidence: float = 0.95,
     seed: Seed = None,
     event: Condition | None = None,
+    minimize: str = "two_qubit_gates",
 ) -> Plan:
     """Build a circuit that yields only the rare outcomes of a source, or only those in an event of your own.
 
@@ -105,6 +106,8 @@ def plan(
             ``visits("default")``. The "rare mass" is then its probability. ``"auto"`` takes the method ``"exact"``,
             which accepts nothing outside the event. Only a chain's score with over 4,096 values is filtered
             to the tolerance instead. A black box needs ``min_mass``, and no band.
+        minimize: What ``"auto"`` keeps least for each accepted shot: ``"two_qubit_gates"`` or, for a
+            fault-tolerant machine, ``"t_gates"``.
 
     Returns:
         A program that can be inspected, counted, compiled and run.
@@ -128,6 +131,7 @@ def plan(
         amplify=_checks.choice("amplify", amplify, AMPLIFICATIONS),
         success=_checks.number("success", success, 0, 1),
         tilt=None if tilt is None else 0.0 if tilt is False else _checks.number("tilt", tilt, 0, ends="[)"),
+        minimize=_checks.choice("minimize", minimize, ("two_qubit_gates", "t_gates")),
     )
     if settings.tilt and band is not None:
         raise InputError(
@@ -294,7 +298,7 @@ def _cheapest(problem: Problem) -> PlannedCircuit:
         raise refusal
 
     def cost(name: str) -> tuple[float, float]:
-        gates = costs[name]["two_qubit_gates"]
+        gates = costs[name][problem.settings.minimize]
         return math.inf if gates is None else gates, costs[name]["queries"]
 
     best = min(reversed(circuits), key=cost)

@@ -30,6 +30,7 @@ class Settings:
     amplify: str = "auto"
     success: float = 0.9
     tilt: float | None = None
+    minimize: str = "two_qubit_gates"
 
 
 @dataclass(frozen=True)
