@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+import shutil
 import tomllib
 import uuid
 from collections.abc import Collection, Iterator, Mapping
@@ -144,20 +145,47 @@ def check_writable(path: PathLike) -> Path:
 
 
 @contextlib.contextmanager
+def writing(file: Path) -> Iterator[None]:
+    """Report a failure to write, such as a full disk, as an error that names the file."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot write {shown(str(file), 200)}: {error.strerror or error}.") from None
+
+
+def append(file: Path, data: bytes) -> None:
+    """Add bytes to the end of a file, and wait until they are on disk. After a failure the file is as it was."""
+    with writing(file), file.open("ab", buffering=0) as stream:
+        size = stream.tell()
+        try:
+            while data:
+                data = data[stream.write(data) :]
+            os.fsync(stream.fileno())
+        except OSError:
+            stream.truncate(size)
+            raise
+
+
+@contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a temporary file to write, which takes the place of ``path`` once it is whole and on disk."""
     file = check_writable(path)
     if file.exists() and not file.is_file():  # a pipe or a device
-        yield file
+        with writing(file):
+            yield file
         return
     file = file.resolve()
     temporary = file.with_name(f".{uuid.uuid4().hex}{file.suffix}.part")
     try:
-        yield temporary
-        with temporary.open("r+b") as stream:
-            os.fsync(stream.fileno())
-        os.replace(temporary, file)
-    except OSError as error:
-        raise InputError(f"Cannot write {shown(str(file), 200)}: {error.strerror}.") from None
+        with writing(file):
+            yield temporary
+            with temporary.open("r+b") as stream:
+                os.fsync(stream.fileno())
+            if file.exists():
+                with contextlib.suppress(OSError):  # some file systems have no permissions
+                    shutil.copymode(file, temporary)
+            os.replace(temporary, file)
     finally:
         temporary.unlink(missing_ok=True)

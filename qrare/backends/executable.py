@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -26,7 +26,8 @@ from qrare.backends.results.labels import INTEGERS, Labels
 from qrare.backends.results.samples import Reference, Samples, to_samples
 from qrare.circuits.alternation import part_uses
 from qrare.circuits.foreign import unitary_part
-from qrare.circuits.gate import Part
+from qrare.circuits.gate import Composite, Part
+from qrare.circuits.multiplexer import Multiplexer
 from qrare.circuits.sampler import SamplerCircuit, outcome_and_herald
 from qrare.errors import LimitError
 
@@ -180,10 +181,17 @@ class Executable:
 
     def identity(self) -> str:
         """Hash what the user asked for. A plan's identity stays the same when a calibration changes its gates."""
-        return self.digest()
+        return self.exact_digest()
+
+    def exact_digest(self) -> str:
+        """Hash what the program does, with every digit of its angles. A rare outcome may hang on the last."""
+        digest = hashlib.sha256(self.digest().encode())
+        for angles in _given_angles(self.circuit, {}):
+            digest.update((angles + 0.0).tobytes())
+        return digest.hexdigest()
 
     def digest(self) -> str:
-        """Hash what the program does. The hash is of the all-to-all circuit, which no calibration changes."""
+        """Hash the all-to-all circuit, with its angles to nine places. Stored job records are found by this."""
         compiled = self.compiled(None).tape
         digest = hashlib.sha256(json.dumps([self.labels, self.outcome, self.herald]).encode())
         angles = [loop.angles() for loop in tape.loops(compiled)]
@@ -193,3 +201,16 @@ class Executable:
         for values in angles:
             digest.update((np.round(values, 9) + 0.0).tobytes())  # adding zero turns -0.0 into 0.0
         return digest.hexdigest()
+
+
+def _given_angles(circuit: QuantumCircuit, seen: dict[int, QuantumCircuit]) -> Iterator[np.ndarray]:
+    """Yield the angles as the circuit has them, before compiling merges or drops any. Each block is read once."""
+    for instruction in circuit.data:
+        gate = None if instruction.is_standard_gate() else instruction.operation
+        if isinstance(gate, Multiplexer):
+            yield gate.terms
+        elif not isinstance(gate, Composite):
+            yield from (np.asarray(value, complex) for value in instruction.params)
+        elif id(body := gate.body) not in seen:
+            seen[id(body)] = body
+            yield from _given_angles(body, seen)

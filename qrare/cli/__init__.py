@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import importlib
 import os
 import sys
@@ -15,6 +16,7 @@ _BAD_INPUT = 2
 # By the shells' convention, these are 128 plus the numbers of SIGINT and SIGPIPE.
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -45,7 +47,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         terminal.say("qrare: error: this machine ran out of memory. Use a smaller problem.")
         return _FAILED
     except BrokenPipeError:
-        # Python flushes the output again on exit, which must not fail a second time.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return _PIPE_CLOSED
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        terminal.say(f"qrare: error: the output could not be written: {error.strerror}.")
+        _discard_output()
+        return _FAILED
     return 0
+
+
+def _discard_output() -> None:
+    """Python flushes the output again on exit, which must not fail a second time."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

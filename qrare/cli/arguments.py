@@ -125,6 +125,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any], str]] = {
     "readout_seconds": (number, "the time of a physical measurement (default 100e-9)"),
     "draw_seconds": (number, "the time of one classical draw"),
     "format": (str, "qpy or qasm3 (default: by the file's ending)"),
+    "strict": (bool, "exit with code 1 if any case fails"),
     "scheduler": (str, "the address of a Dask scheduler (default: local processes)"),
     "rows": (whole, "rows of a table to print (default 30)"),
     "out": (str, "write a file"),
@@ -265,8 +266,9 @@ _COMMANDS = {
         handler="sweeping:sweep",
         purpose="plan and count many cases",
         positionals="sources",
-        flags=f"{_PLAN_FLAGS} question level relative estimator budget backend shots seed scheduler rows out plot json",
-        list_flags="length threshold rarity mass event level method backend",
+        flags=f"{_PLAN_FLAGS} question level relative estimator budget backend shots seed precision "
+        "scheduler strict rows out plot json",
+        list_flags="length threshold rarity mass event level tolerance band method backend",
     ),
     "sample-rare": _Command(
         handler="questions:sample_rare",

@@ -61,7 +61,9 @@ def _check_outputs(options: Options, source: str) -> None:
 def single_case(spec: specs.Spec) -> specs.Spec:
     """Build a spec's source and return the arguments of ``plan``. A spec with lists, for a sweep, is refused."""
     if lists := [
-        key for key in ("length", *specs.THRESHOLDS, "event", "method") if isinstance(spec.get(key), list)
+        key
+        for key in ("length", *specs.THRESHOLDS, "event", "tolerance", "band", "method")
+        if isinstance(spec.get(key), list)
     ]:
         raise InputError(
             f"The spec has a list under {lists[0]}. Use `qrare sweep`, or pick one with --{lists[0]}."
@@ -107,11 +109,13 @@ def report_samples(options: Options, summary: dict[str, Any], samples: Samples, 
     if samples.probabilities is not None:
         header.append("probability")
         rows = [[label, count, samples.probabilities[label]] for label, count in rows]
-    if "out" in options:
-        results.write_csv(options["out"], header, rows)
     data = {
         **summary,
         **figures_of(samples),
         "samples": [dict(zip(header, row)) for row in rows],
     }
-    terminal.show(options, data, *views, view_of(samples))
+    try:
+        if "out" in options:
+            results.write_csv(options["out"], header, rows)
+    finally:  # the shots may have been paid for, so a full disk must not hide them
+        terminal.show(options, data, *views, view_of(samples))

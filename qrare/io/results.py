@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Iterable, Sequence
 
 from qrare import _files
@@ -20,11 +18,14 @@ def as_cell(value: object) -> str:
     return "'" + text if text.lstrip()[:1] in ("=", "+", "-", "@", "'") else text
 
 
+def quoted(text: str) -> str:
+    """Quote a cell that holds any character at which a spreadsheet may split it, in whatever country."""
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;|"') else text
+
+
 def as_line(values: Iterable[object]) -> str:
     """Return one row of CSV, with its line break."""
-    stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerow(map(as_cell, values))
-    return stream.getvalue()
+    return (",".join(quoted(as_cell(value)) for value in values) or '""') + "\n"
 
 
 def write_csv(path: _files.PathLike, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

@@ -47,6 +47,7 @@ KEYS = (
     *EVENT,
     *QUESTION,
     *RUNNING,
+    "precision",
     "description",
     "recorded",
 )

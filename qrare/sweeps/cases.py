@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
+import contextlib
+import inspect
 import itertools
-import json
 import math
 import os
 import warnings
@@ -16,35 +16,26 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
-from scipy import sparse
 
 from qrare import _checks
 from qrare._display import label_text
 from qrare._facade import inner_of
 from qrare.algorithms.rare.planning.planner import plan
-from qrare.algorithms.rare.problem.conditions import Condition, Score, identity
-from qrare.algorithms.running import as_program
 from qrare.backends.costs.resources import as_json
 from qrare.backends.program import Program
 from qrare.backends.resolve import ALL_TO_ALL, resolve
-from qrare.circuits import ProjectedUnitary, SamplerCircuit
 from qrare.errors import MAX_SWEEP_CASES, InputError, LimitError, QrareError
 from qrare.io import questions, specs
-from qrare.models.chain import MarkovChain
-from qrare.models.distribution import Distribution
-from qrare.models.hidden import HiddenMarkovModel
-from qrare.models.paths import Paths
-from qrare.sweeps.rows import COLUMNS, VERSION, Row
+from qrare.io.loading import load
+from qrare.sweeps.identity import fingerprint, key_of
+from qrare.sweeps.rows import COLUMNS, VERSION, Row, versions
 
-_EXPANDED = ("length", *specs.THRESHOLDS, "event", "level", "method", "backend")
+_EXPANDED = ("length", *specs.THRESHOLDS, "event", "level", "tolerance", "band", "method", "backend")
 _ASKED = (*specs.THRESHOLDS, "question", "event", "visits", "marked", "level")
 _UNHASHED = ("description", "recorded")
-_MODEL_ATTRIBUTES = ("matrix", "transitions", "probabilities", "states", "symbols", "labels")
-
-# Saved sweeps are resumed by their keys, so nothing that goes into a key may change.
-_KEY_PREFIX = "c"  # a hexadecimal digit that keeps a spreadsheet from reading the key as a number
-_KEY_DIGITS = 19
-_VALUE_DIGITS = 16
+_CIRCUITS = ("source", "draw_from")  # the keys under which format 1 could have a circuit
+_DEFAULT_TOLERANCE = inspect.signature(plan).parameters["tolerance"].default
+_DEFAULT_PRECISION = 1e-3  # the error of the whole circuit, for which T gates are counted
 
 
 @dataclass(frozen=True)
@@ -53,12 +44,14 @@ class Case:
 
     Attributes:
         key: A hash of everything that defines it.
+        format_1_key: Its key in a file of format 1, which rounded the angles of a circuit.
         name: What the ``source`` column shows.
         spec: Its keys, with one value in place of each list.
         error: Why its source could not be built, if it could not.
     """
 
     key: str
+    format_1_key: str
     name: str
     spec: specs.Spec
     error: str | None = None
@@ -67,9 +60,11 @@ class Case:
         """Return the case's row. Figures that are not columns are dropped, and other columns are ``None``."""
         spec = self.spec
         length = spec.get("length", getattr(spec.get("source"), "length", None))
-        asked = " ".join(f"{key}={spec[key]}" for key in _ASKED if key in spec)
+        asked = " ".join(f"{key}={_brief(spec[key])}" for key in _ASKED if key in spec)
         backend = spec.get("backend") or ALL_TO_ALL
         backend_name = backend.name if isinstance(backend, BackendV2) else Path(str(backend)).name
+        settings = {} if "question" in spec else {"tolerance": _DEFAULT_TOLERANCE, "band": None}
+        settings = {key: spec.get(key, default) for key, default in settings.items()}
         known = {
             "version": VERSION,
             "case": self.key,
@@ -78,9 +73,16 @@ class Case:
             "asked": label_text(asked) or None,
             "method": label_text(spec.get("method", "auto")),
             "backend": label_text(backend_name),
+            **{key: float(value) for key, value in settings.items() if isinstance(value, int | float)},
+            **versions(),
             **figures,
         }
         return {column: known.get(column) for column in COLUMNS}
+
+
+def _brief(value: Any) -> Any:
+    """A circuit would print as a drawing, and its name differs from run to run."""
+    return "oracle" if isinstance(value, QuantumCircuit) else value
 
 
 def expand(given: Any) -> Iterator[Case]:
@@ -92,15 +94,18 @@ def expand(given: Any) -> Iterator[Case]:
     error = None
     try:
         spec = specs.with_models(spec)
+        if isinstance(spec.get("marked"), str | os.PathLike):  # the case depends on the file's gates
+            spec["marked"] = load(spec["marked"])
     except InputError as refusal:
         error = str(refusal)
     name = str(spec.get("description") or file_name or type(spec.get("source")).__name__)
-    shared = {key: _fingerprint(value) for key, value in spec.items() if key not in (*lists, *_UNHASHED)}
-    for values in itertools.product(*lists.values()):
-        chosen = dict(zip(lists, values))
-        fingerprints = shared | {key: _fingerprint(value) for key, value in chosen.items()}
-        digest = _sha256(json.dumps(fingerprints, sort_keys=True).encode())
-        yield Case(_KEY_PREFIX + digest[:_KEY_DIGITS], name, spec | chosen, error)
+    shared = {key: fingerprint(value) for key, value in spec.items() if key not in (*lists, *_UNHASHED)}
+    rounded = {key: fingerprint(spec[key], rounded=True) for key in _CIRCUITS if key in spec}
+    choices = [[(value, fingerprint(value)) for value in values] for values in lists.values()]
+    for picked in itertools.product(*choices):
+        chosen = {key: value for key, (value, _) in zip(lists, picked)}
+        fingerprints = shared | {key: mark for key, (_, mark) in zip(lists, picked)}
+        yield Case(key_of(fingerprints), key_of(fingerprints | rounded), name, spec | chosen, error)
 
 
 def _lists_in(spec: specs.Spec) -> dict[str, list[Any]]:
@@ -117,41 +122,6 @@ def _lists_in(spec: specs.Spec) -> dict[str, list[Any]]:
         if not values:
             raise InputError(f"The list under {key} is empty.")
     return lists
-
-
-def _sha256(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
-
-
-def _fingerprint(value: Any) -> Any:
-    """Return JSON data that changes whenever a spec's value does, but not when a file merely moves."""
-    if isinstance(value, Paths):
-        return [_fingerprint(value.process), value.length, _fingerprint(value.start)]
-    if isinstance(value, MarkovChain | HiddenMarkovModel | Distribution):
-        parts = [getattr(value, name) for name in _MODEL_ATTRIBUTES if hasattr(value, name)]
-        if isinstance(value, MarkovChain):  # its annotations count only if it has any, so that old keys stand
-            notes = [value.labels, value.rewards, value.start]
-            parts = [value.matrix, value.states, *(notes if notes != [{}, {}, None] else ())]
-        return [_fingerprint(part) for part in parts]
-    if isinstance(value, Score | Condition):
-        return identity(value)
-    if sparse.issparse(value):
-        return [_fingerprint(part) for part in (value.data, value.indices, value.indptr)]
-    if isinstance(value, np.ndarray):
-        return _sha256(repr(value.shape).encode() + value.tobytes())
-    if isinstance(value, QuantumCircuit):
-        if value.num_parameters:
-            return "unbound"
-        return _fingerprint(Program(value, outcome=range(value.num_qubits)))
-    if isinstance(value, SamplerCircuit | ProjectedUnitary):
-        return _fingerprint(as_program(value))
-    if isinstance(value, Program):
-        return inner_of(value).digest()
-    if isinstance(value, str | os.PathLike) and specs.is_spec(value) and os.path.isfile(value):
-        return _sha256(Path(value).read_bytes())  # a backend's profile
-    if isinstance(value, BackendV2):
-        return value.name
-    return _sha256(repr(value).encode())[:_VALUE_DIGITS]
 
 
 def evaluate(case: Case) -> Row:
@@ -181,9 +151,9 @@ def _figures(case: Case) -> Iterator[Row]:
         yield _answer(case)
         return
     arguments = specs.plan_arguments(case.spec)
-    backend = arguments.pop(
-        "backend", None
-    )  # a sweep counts for its backend, and does not plan for its noise
+    precision = _checks.number("precision", case.spec.get("precision", _DEFAULT_PRECISION), 0, 1)
+    # A sweep counts for its backend, and does not plan for its noise.
+    backend = arguments.pop("backend", None)
     planned = plan(**arguments)
     summary = inner_of(planned).summary()
     summary["chosen"] = summary.pop("method")
@@ -191,6 +161,8 @@ def _figures(case: Case) -> Iterator[Row]:
 
     executor = resolve(backend, planned.num_qubits)
     yield {name: value for name, value in as_json(planned.resources(executor)).items() if name != "backend"}
+    with contextlib.suppress(LimitError):  # the other figures stand without this one
+        yield {"precision": precision, "t_gates": _t_gates(planned, precision)}
 
     if "shots" not in case.spec:
         return
@@ -200,6 +172,12 @@ def _figures(case: Case) -> Iterator[Row]:
     yield {"seed": seed}
     samples = planned.run(executor, shots=case.spec["shots"], seed=seed)
     yield {"shots": samples.shots, "accepted": samples.accepted, "rare_share": samples.rare_share}
+
+
+def _t_gates(program: Program, precision: float) -> int:
+    cost = program.resources(precision=precision).fault_tolerant
+    assert cost is not None
+    return cost.t_gates
 
 
 def _answer(case: Case) -> Row:

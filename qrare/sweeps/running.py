@@ -4,42 +4,45 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
 from typing import Any
 
 from qrare import _files
-from qrare._checks import shown
+from qrare._checks import listed, shown
 from qrare._display import label_text
 from qrare._progress import step
-from qrare.errors import BackendError, InputError
+from qrare.errors import InputError, QrareWarning
 from qrare.sweeps.cases import Case, evaluate, expand
-from qrare.sweeps.rows import Row, SweepFile
+from qrare.sweeps.rows import Row, versions
+from qrare.sweeps.saved import SweepFile
+from qrare.sweeps.workers import process_pool
 
-# There is a process for each core, so none may start threads of its own.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
 _LONGEST_REASON = 300  # characters of a worker's exception that go into its row
-_CONNECT_SECONDS = 10
+_RESOLVED_MASS = 1e-12  # angles to nine places, which format 1 hashed, fix a rare mass above this
 
 
 def sweep(specs: Any, *, executor: Executor | None = None, out: _files.PathLike | None = None) -> list[Row]:
     """Plan and count many problems in parallel.
 
-    A spec may have lists under ``length``, ``threshold``, ``rarity``, ``mass``, ``method`` and ``backend``.
-    Each combination of their values is one *case*. A case is counted for its backend, and is also
+    A spec may have lists under ``length``, ``threshold``, ``rarity``, ``mass``, ``event``, ``level``,
+    ``tolerance``, ``band``, ``method`` and ``backend``. Each combination of their values is one *case*.
+    A case is counted for its backend, and is also
     simulated there if the spec has ``shots``. Nothing is ever submitted to IBM.
 
     Args:
         specs: Paths of TOML specs, or dictionaries with the same keys; or just one of them.
         executor: Any ``concurrent.futures.Executor``. The default is a process for each core.
         out: A CSV file. Each row is saved as it arrives, and a rerun does only the cases that are missing.
+            Several sweeps may write to one file at once.
 
     Returns:
         A dictionary for each case, in order, with the columns that ``docs/sweeps.md`` lists. A case
         that fails raises nothing, and has the reason under ``"error"``.
 
     Raises:
-        InputError: A spec has an unknown key or an empty list, or ``out`` exists and is not a sweep.
+        InputError: A spec has an unknown key or an empty list, or ``out`` is not a sweep or cannot be written.
         LimitError: A spec expands to too many cases.
 
     Example:
@@ -60,16 +63,55 @@ def sweep(specs: Any, *, executor: Executor | None = None, out: _files.PathLike 
         )
     cases = [case for spec in specs for case in expand(spec)]
     saved = SweepFile(out)
-    missing = list({case.key: case for case in cases if not saved.is_done(case.key)}.values())
-    with step(f"Sweeping {len(missing):,} of {len(cases):,} cases"):
-        rows = _evaluate_locally(missing) if executor is None else _evaluate_on(executor, missing)
+    keys = [_saved_key(case, saved) for case in cases]
+    _warn_of_reuse([saved.rows[key] for key in dict.fromkeys(keys) if saved.is_done(key)], saved.deleted)
+    missing = list({key: case for key, case in zip(keys, cases) if not saved.is_done(key)}.values())
+    rows = _evaluate_locally(missing) if executor is None else _evaluate_on(executor, missing)
+    with step(f"Sweeping {len(missing):,} of {len(cases):,} cases"), contextlib.closing(rows):
         for row in rows:
             saved.add(row)
-    saved.rewrite(case.key for case in cases)
-    return [saved.rows[case.key] for case in cases]
+    saved.finish(keys)
+    return [saved.rows[key] for key in keys]
 
 
-def _evaluate_on(executor: Executor, cases: Sequence[Case], lost: list[Case] | None = None) -> Iterator[Row]:
+def _saved_key(case: Case, saved: SweepFile) -> str:
+    """Return the case's key, or its key in format 1 if the file has such a row that cannot be another case's."""
+    if case.key in saved.rows or not saved.is_done(case.format_1_key):
+        return case.key
+    return (
+        case.format_1_key if (saved.rows[case.format_1_key]["rare_mass"] or 0) > _RESOLVED_MASS else case.key
+    )
+
+
+def _warn_of_reuse(rows: Sequence[Row], deleted: Sequence[str]) -> None:
+    """Say how the saved rows that are used may differ from those that would be worked out now."""
+    now = {column: version for column, version in versions().items() if column not in deleted}
+    others = [row for row in rows if any(row[column] != version for column, version in now.items())]
+    afresh = "To work them out again, delete those rows or choose another file."
+    if others:
+        makers = {
+            f"qrare {row['qrare_version']} with Qiskit {row['qiskit_version']}"
+            if row["qrare_version"]
+            else "an earlier release of qrare"
+            for row in others
+        }
+        warnings.warn(
+            f"{len(others):,} of the saved rows came from {label_text(' and '.join(sorted(makers)))}, so their "
+            f"counts may differ from those of this installation. {afresh}",
+            QrareWarning,
+            stacklevel=3,
+        )
+    if rows and deleted:
+        warnings.warn(
+            f"The file no longer has the columns {listed(deleted)}, so the saved rows lack those figures. {afresh}",
+            QrareWarning,
+            stacklevel=3,
+        )
+
+
+def _evaluate_on(
+    executor: Executor, cases: Sequence[Case], lost: list[Case] | None = None, own: bool = False
+) -> Generator[Row, None, None]:
     """Yield each case's row as it arrives.
 
     A case whose worker failed gets a row that is marked to be retried. But if ``lost`` is given, the
@@ -89,11 +131,12 @@ def _evaluate_on(executor: Executor, cases: Sequence[Case], lost: list[Case] | N
                 row = case.row(error=label_text(reason), retry=True)
             yield row
     finally:
-        for future in futures:
-            future.cancel()
+        if not own:  # our own pool is killed instead, and it cannot bear a future that was cancelled
+            for future in futures:
+                future.cancel()
 
 
-def _evaluate_locally(cases: Sequence[Case]) -> Iterator[Row]:
+def _evaluate_locally(cases: Sequence[Case]) -> Generator[Row, None, None]:
     """Yield each case's row, from a process for each core.
 
     A process that dies breaks the whole pool. The cases that were lost then run one at a time, so
@@ -105,39 +148,12 @@ def _evaluate_locally(cases: Sequence[Case]) -> Iterator[Row]:
         yield from map(evaluate, cases)
         return
     lost: list[Case] = []
-    with _process_pool(min(loky.cpu_count(), len(cases))) as executor:
-        yield from _evaluate_on(executor, cases, lost)
+    with process_pool(min(loky.cpu_count(), len(cases))) as executor:
+        yield from _evaluate_on(executor, cases, lost, own=True)
     while lost:
-        with _process_pool(1) as executor:
+        with process_pool(1) as executor:
             while lost:
-                [row] = _evaluate_on(executor, [lost.pop()])
+                [row] = _evaluate_on(executor, [lost.pop()], own=True)
                 yield row
                 if row["retry"]:  # the pool may have broken again
                     break
-
-
-@contextlib.contextmanager
-def _process_pool(workers: int) -> Iterator[Executor]:
-    """Yield a pool of fresh processes. They are not forked, because a fork can hang Qiskit."""
-    import loky
-
-    executor = loky.ProcessPoolExecutor(workers, env=_ONE_THREAD)
-    try:
-        yield executor
-    finally:
-        executor.shutdown(kill_workers=True)
-
-
-@contextlib.contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
-    """Connect to a Dask scheduler, and yield an executor on its cluster."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("A scheduler needs Dask: pip install 'qrare[dask]'.") from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise BackendError(f"No Dask scheduler answers at {shown(address)}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)

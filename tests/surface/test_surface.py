@@ -215,6 +215,7 @@ def test_a_stored_job_record_opens_offline(records_folder):
 def test_a_stored_sweep_is_resumed_with_nothing_to_do(tmp_path, monkeypatch):
     monkeypatch.setattr("qrare.sweeps.running.evaluate", None)
     out = Path(shutil.copy(STORED / "sweep.csv", tmp_path))
-    [row] = qrare.sweep(STORED / "spec.toml", out=out)
+    with pytest.warns(qrare.errors.QrareWarning, match="earlier release"):
+        [row] = qrare.sweep(STORED / "spec.toml", out=out)
     assert (row["rare_mass"], row["shots"], row["error"]) == (pytest.approx(0.04), 200, None)
-    assert out.read_text().splitlines()[1].startswith((STORED / "sweep.csv").read_text().splitlines()[1])
+    assert out.read_bytes() == (STORED / "sweep.csv").read_bytes()

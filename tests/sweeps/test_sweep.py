@@ -7,7 +7,7 @@ import pytest
 
 import qrare
 from qrare.errors import InputError
-from qrare.sweeps import running
+from qrare.sweeps import running, workers
 from qrare.sweeps.cases import expand
 
 SPEC = {
@@ -122,7 +122,7 @@ def test_a_dask_cluster_equals_the_serial_run(serial, tmp_path, monkeypatch, kil
                 os.kill(doomed.pop(), signal.SIGKILL)
 
         monkeypatch.setattr(running.SweepFile, "add", add_and_kill)
-        with running.dask_executor(cluster.scheduler_address) as executor:
+        with workers.dask_executor(cluster.scheduler_address) as executor:
             assert qrare.sweep(SPEC, executor=executor) == serial
     assert not doomed
 

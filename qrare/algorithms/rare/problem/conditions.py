@@ -171,6 +171,6 @@ def identity(asked: Score | Condition) -> Any:
     if isinstance(asked, Comparison):
         return [identity(asked.score), asked.relation, asked.limit]
     if isinstance(asked, Mark):
-        return Executable(asked.oracle, range(asked.oracle.num_qubits)).digest()
+        return Executable(asked.oracle, range(asked.oracle.num_qubits)).exact_digest()
     assert isinstance(asked, Visit)
     return ["visits", repr(asked.states)]

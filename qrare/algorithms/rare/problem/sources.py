@@ -148,7 +148,7 @@ class Source:
             inner_of(self.sampler), self.sampler.outcome_qubits, self.sampler.herald_qubits
         )
         executable.labels = self.labels
-        return executable.digest()
+        return executable.exact_digest()
 
     @property
     def herald_chance(self) -> float:
