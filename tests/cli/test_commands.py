@@ -116,7 +116,7 @@ def test_a_rehearsed_job_is_listed_and_fetched(cli, chain):
 def test_sweep_writes_a_csv_and_a_plot(cli, chain, tmp_path):
     files = ["--out", tmp_path / "s.csv", "--plot", tmp_path / "s.png"]
     code, _, err = cli("sweep", *chain, 0.07, 1e-9, "--method", "amplitude,surprisal", *files)
-    assert (code, err.count("No outcome is rare"), err.count("failed")) == (0, 2, 2)
+    assert (code, err.count("No outcome is rare"), err.count("failed:")) == (0, 2, 2)
     assert len((tmp_path / "s.csv").read_text().splitlines()) == 7
     assert (tmp_path / "s.png").exists()
 
