@@ -37,6 +37,12 @@ _FORMS_IN_DIGITS = _FORMS[: _FORMS.index("%b %Y")]  # those with no month's name
 _QUARTER = re.compile(r"(\d{4})[- ]?[Qq]([1-4])|[Qq]([1-4])[-/ ]?(\d{4})")
 _TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?")
 _DATE_TITLE = re.compile(r"(.* )?(date|datum|fecha|datetime|timestamp)( .*)?")
+_MONTH_NAMES = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_MONTHS = {name[:letters]: number for number, name in enumerate(_MONTH_NAMES, 1) for letters in (3, 4, None)}
+_YEAR = len(_MONTH_NAMES)  # months
 
 _SAMPLED_CELLS = 40  # of a column, from which its form is worked out
 _GAP_FACTOR = 1.5  # a step this much longer than the usual one is a gap; months differ by less
@@ -49,13 +55,54 @@ def _seconds(cell: str, form: str) -> float:
     if form == NUMBER:
         if clock := _TIME_OF_DAY.fullmatch(cell):
             return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0)
-        if (value := rough_value(cell)) is None:
+        if (value := _month(cell) or rough_value(cell)) is None:
             raise ValueError
         return value
     if form == _ISO and (quarter := _QUARTER.fullmatch(cell)):
         cell = f"{quarter[1] or quarter[4]}-{3 * int(quarter[2] or quarter[3]):02}-01"
     moment = datetime.fromisoformat(cell) if form == _ISO else datetime.strptime(cell, form)
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def _month(cell: str) -> int | None:
+    """Return the number of the month that a cell names, in full or in short."""
+    return _MONTHS.get(cell.strip().removesuffix(".").lower())
+
+
+def named_months(table: CellTable, index: int) -> Floats | None:
+    """Return the months in a column's first rows as 1 to 12, or ``None`` unless the column names months."""
+
+    def find() -> Floats | None:
+        cells = table.values(index)
+        if len(cells) > 2 and _month(cells[-1]) is None:
+            cells = cells[:-1]  # the last may be a total
+        return (
+            np.array([_month(cell) for cell in cells], float) if cells and all(map(_month, cells)) else None
+        )
+
+    return table.once("months", index, find)
+
+
+def month_steps(months: Floats) -> Floats:
+    """Return the shorter way from each month to the next, so that January is one step after December."""
+    return (np.diff(months) + _YEAR // 2) % _YEAR - _YEAR // 2
+
+
+def across_new_year(months: Floats, owners: np.ndarray) -> Floats:
+    """Count months on past December, if every owner's rows then run in one direction and do not otherwise."""
+    order = np.argsort(owners, kind="stable")
+    order = order[~np.isnan(months[order])]
+    together = np.diff(owners[order]) == 0
+    plain, around = np.diff(months[order]) * together, month_steps(months[order]) * together
+
+    def turns(steps: Floats) -> bool:
+        return bool((steps > 0).any() and (steps < 0).any())
+
+    if not turns(plain) or turns(around):
+        return months
+    counted = months.copy()
+    counted[order] = np.append(0.0, around.cumsum())
+    return counted
 
 
 def _all_fit(cells: list[str], form: str) -> bool:
@@ -89,7 +136,7 @@ def times_of(cells: list[str]) -> list[float] | None:
 
 
 def as_numbers(cells: list[str]) -> Floats | None:
-    """Return cells as numbers, with times of day in seconds, or ``None`` if any is neither."""
+    """Return cells as numbers, with times of day in seconds and months from 1, or ``None`` if any is none of those."""
     return np.array([_seconds(cell, NUMBER) for cell in cells]) if _all_fit(cells, NUMBER) else None
 
 

@@ -82,7 +82,20 @@ def _is_titled(table: CellTable, index: int) -> bool:
 
 
 def _numbers(table: CellTable, index: int) -> Floats:
-    return table.rough_values(index, whole=False)
+    months = dates.named_months(table, index)
+    return table.rough_values(index, whole=False) if months is None else months
+
+
+def _follows_months(table: CellTable, index: int) -> bool:
+    """Return whether a column names months that are the time of its rows, and not, say, months of birth."""
+    if (months := dates.named_months(table, index)) is None:
+        return False
+    steps = dates.month_steps(months)
+    moves = steps[steps != 0]
+    if not len(moves):
+        return False
+    is_steady = max((moves == size).mean() for size in (1, -1, 3, -3)) > 0.5  # by months or by quarters
+    return bool(is_steady or (_is_titled(table, index) and len(np.unique(months)) == len(months)))
 
 
 def _holds_years(table: CellTable, index: int) -> bool:
@@ -171,7 +184,11 @@ class Timeline:
         for index in sorted(others, key=lambda index: not dates.is_titled_as_date(table, index)):
             if forms := dates.forms_of_column(table, index, strict=True):
                 return dates.TimeColumn(table.name, index, forms)
-        clocks = [index for index in others if holds_times(table, index) and self._is_orderly(index)]
+        clocks = [
+            index
+            for index in others
+            if (holds_times(table, index) and self._is_orderly(index)) or _follows_months(table, index)
+        ]
         if not clocks:
             return None
         clocks.sort(key=lambda index: np.count_nonzero(np.diff(_numbers(table, index))))
@@ -205,7 +222,7 @@ class Timeline:
                     f"In {table.name}, {table.title(index)} counts down, so the newest row may be first. If "
                     f"it is the time, give {table.flag('time', index)}. If it is not, give --no-time."
                 )
-            if table.names_time(index) or holds_times(table, index):
+            if table.names_time(index) or holds_times(table, index) or _follows_months(table, index):
                 continue
             runs = 1 + sum(a != b for a, b in zip(texts, texts[1:]))
             if self._group is not None or table.options.time or index > self._states:
@@ -260,6 +277,8 @@ class Timeline:
         by_form = self._clock.times()
         rows = len(next(iter(by_form.values())))
         owners = np.concatenate(self._owners) if self._owners else np.zeros(rows, np.int8)
+        if dates.named_months(self._table, self._clock.index) is not None:
+            by_form = {form: dates.across_new_year(times, owners) for form, times in by_form.items()}
         # If two forms of the dates still fit, the file is closer to being sorted under the right one.
         best = min(
             (self._arrangement(self._clock.index, form, times, owners) for form, times in by_form.items()),
@@ -315,7 +334,8 @@ class Timeline:
             if table.options.time and not is_calendar:
                 notes = [f"began a new sequence wherever {title} starts again"]
                 return _Arrangement(order[::sign], again[::sign], 0, notes)
-            if is_calendar or not any(map(_CYCLE.fullmatch, table.titles(index))):
+            is_cycle = any(map(_CYCLE.fullmatch, table.titles(index))) or _follows_months(table, index)
+            if is_calendar or not is_cycle:
                 split = (
                     "" if is_calendar else f" To split it at those rows, give {table.flag('time', index)}."
                 )

@@ -136,3 +136,24 @@ def test_columns_and_limits_are_named(write):
             qrare.load(path, **options)
     with pytest.raises(LimitError, match="4,096 states"):
         qrare.load(write("s.txt", "\n".join(f"s{i % 5000}" for i in range(20_000))), column=1)
+
+
+@pytest.mark.parametrize("form", ["%b", "%B"])
+@pytest.mark.parametrize("first_month", [0, 9])
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize(("with_years", "size"), [(False, 11), (False, 15), (True, 15)])
+def test_months_by_name_are_times(write, form, first_month, direction, with_years, size):
+    months = [datetime.date(2020 + i // 12, i % 12 + 1, 1) for i in range(first_month, first_month + size)]
+    rows = [f"{m.year}," * with_years + f"{m:{form}},{day}\n" for m, day in zip(months, DAYS)]
+    path = write("months.csv", "year," * with_years + "month,weather\n" + "".join(rows[::direction]))
+    wanted = qrare.MarkovChain.fit(DAYS[:size]).matrix
+    for options in ({}, {"time": "month"}):
+        assert qrare.load(path, column="weather", **options).matrix == pytest.approx(wanted)
+
+
+def test_months_that_are_not_the_time_leave_the_order_alone(write):
+    born = ["May", "Jan", "Oct", "May", "Dec"] * 3
+    path = write("born.csv", "born,weather\n" + "".join(f"{a},{b}\n" for a, b in zip(born, DAYS)))
+    assert qrare.load(path, column="weather").matrix == pytest.approx(WANTED)
+    path = write("sales.csv", "month,sales\nMar,7\nFeb,3\nJan,2\n")
+    assert list(qrare.load(path).labels) == ["Mar", "Feb", "Jan"]
