@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -13,13 +14,13 @@ from scipy.special import entr
 from qrare import _checks
 from qrare._checks import Floats, listed, shown
 from qrare._display import Printable, Table, View
-from qrare.errors import MAX_LENGTH, MAX_ORDER, MAX_TABLE, InputError, LimitError
+from qrare.errors import MAX_LENGTH, MAX_ORDER, MAX_TABLE, InputError, LimitError, QrareWarning
 from qrare.models import counting, sparse_chains
 from qrare.models.labels import Label, annotations_of, clean_labels, index_of
 from qrare.models.path_law import ChainLaw
 from qrare.models.paths import ChainPaths
 from qrare.models.stationary import stationary_law
-from qrare.models.stochastic import normalise_rows
+from qrare.models.stochastic import normalise_rows, square_frame
 
 _MOST_SHOWN_STATES, _MOST_SHOWN_ROWS = 12, 64  # a larger matrix is left out of the printed form
 
@@ -33,7 +34,8 @@ class MarkovChain(Printable):
     Args:
         matrix: ``matrix[i, j]`` is the probability of state ``j`` after context ``i``, so each row sums to
             one. ``k**order`` rows make a chain of that order. Rows that are off only by rounding are
-            rescaled. The rows of a labelled data frame are matched to its columns by label.
+            rescaled. The rows of a labelled data frame are matched to its columns by label, and a state
+            with no row is absorbing.
             A SciPy sparse matrix stays sparse, must be square, and may have millions of states.
         states: The name of each column. The default is 0 to k-1.
         labels: Names for sets of states, such as ``{"fail": [3, 7]}``, which ``qrare.visits`` takes.
@@ -89,8 +91,8 @@ class MarkovChain(Printable):
 
     def _take_dense(self, matrix: Any, states: Iterable[object] | None) -> None:
         if hasattr(matrix, "columns") and hasattr(matrix, "index"):
-            states = matrix.columns if states is None else states
-            matrix = _rows_by_label(matrix)
+            matrix, named = _table_of_frame(matrix)
+            states = named if states is None else states
         table = _checks.array("matrix", matrix, 2, nonnegative=True)
         rows, size = table.shape
         order = next((n for n in range(1, MAX_ORDER + 1) if size**n == rows), None)
@@ -253,15 +255,24 @@ def dense_matrix(chain: MarkovChain) -> Floats:
     return chain.matrix.toarray()
 
 
-def _rows_by_label(frame: Any) -> Any:
-    """Return a data frame's values, with its rows in the order of its columns if they have the same labels."""
-    rows = [str(label) for label in frame.index]
-    columns = [str(label) for label in frame.columns]
-    if sorted(rows) == sorted(columns):
-        return frame.to_numpy()[[rows.index(label) for label in columns]]
-    if len(rows) == len(columns) and rows != [str(i) for i in range(len(rows))]:
-        raise InputError(
-            f"The rows of this data frame ({listed(rows)}) and its columns ({listed(columns)}) name "
-            "different states. Give both the same labels, or pass its values alone."
+def _table_of_frame(frame: Any) -> tuple[Floats, list[Label]]:
+    """Return a data frame's matrix and its states. Rows are matched to columns by label.
+
+    A cross-tabulation has no row for a state that is seen only last, which is then taken as absorbing.
+    """
+    rows, columns = ([str(label) for label in labels] for labels in (frame.index, frame.columns))
+    is_numbered = rows == [str(i) for i in range(len(rows))] and frame.index.name is None
+    is_in_order = is_numbered and len(rows) >= len(columns) and set(rows) != set(columns)
+    names_contexts = len(rows) != len(columns) and not set(rows) & set(columns)
+    if is_in_order or names_contexts:
+        return _checks.array("matrix", frame.to_numpy(), 2, nonnegative=True), list(frame.columns)
+    values, states = square_frame(frame)
+    table = _checks.array("matrix", values, 2, nonnegative=True)
+    if final := [index for index, label in enumerate(columns) if label not in rows]:
+        table[final, final] = 1.0
+        warnings.warn(
+            f"This data frame has no row for {listed([states[index] for index in final])}: taken as absorbing.",
+            QrareWarning,
+            stacklevel=4,
         )
-    return frame.to_numpy()
+    return table, states

@@ -98,3 +98,22 @@ def test_limits_are_refused():
         qrare.perturbed_coin(0.1).paths(10**6)
     with pytest.raises(LimitError, match="shorter paths"):
         qrare.perturbed_coin(0.1).paths(60).probabilities()
+
+
+@pytest.mark.parametrize("walk", ["aabbac", "sababa", "sababc", [0, 1, 2, 1, 2, 3], [0, 0, 1, 0, 2]])
+@pytest.mark.filterwarnings("ignore:.*absorbing")
+def test_a_cross_tabulation_may_lack_a_row_or_a_column(walk):
+    walk = np.array(list(walk))
+    frame = pd.crosstab(walk[:-1], walk[1:], normalize="index")
+    chain = MarkovChain(frame)
+    assert sorted(chain.states) == sorted(set(walk.tolist()))
+    for state, row in zip(chain.states, chain.matrix):
+        wanted = frame.loc[state] if state in frame.index else {state: 1}
+        assert row.tolist() == pytest.approx([wanted.get(each, 0) for each in chain.states])
+
+
+def test_a_frame_warns_of_a_missing_row_and_may_have_a_higher_order():
+    with pytest.warns(QrareWarning, match="no row for 'b'"):
+        MarkovChain(pd.DataFrame([[0.5, 0.5]], ["a"], ["a", "b"]))
+    for index, columns in ((None, None), (None, ["a", "b"]), (["aa", "ab", "ba", "bb"], ["a", "b"])):
+        assert MarkovChain(pd.DataFrame(np.full((4, 2), 0.5), index, columns)).order == 2
