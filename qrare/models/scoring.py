@@ -18,6 +18,7 @@ _MOST_DENOMINATOR = 10_000  # decimals of four places, and small fractions, are 
 _MOST_UNITS = 2**36  # a sum of more units would lose its last one in a level's round-off
 _QUICK_TABLE_BITS, _MOST_TABLE_BITS = 5, 14
 _ROUND_OFF = 1e-12  # relative to the largest value
+_STRICTLY = 3 * TIE  # a count that is no whole number must pass a limit by this much to lie strictly above it
 
 
 class Term(NamedTuple):
@@ -36,12 +37,14 @@ class Scoring:
 
     Attributes:
         whole: Whether every term is a whole number, so that a counter can hold N exactly.
+        error: The most by which a score was moved, so that its terms are whole numbers.
     """
 
     terms: Sequence[Term]
     offset: float = 0.0
     unit: float = 1.0
     whole: bool = True
+    error: float = 0.0
 
     @classmethod
     def of(cls, terms: Sequence[Term]) -> Scoring:
@@ -50,10 +53,14 @@ class Scoring:
         largest = max(float(np.abs(values).max()) for values in _distinct(terms))
         shifted = _mapped(terms, lambda values: values - values.min())
         steps = np.unique(np.concatenate([values.ravel() for values in _distinct(shifted)]))
-        unit = _common_unit(steps[steps > _ROUND_OFF * largest], _ROUND_OFF * largest)
-        if unit is None or steps[-1] * len(terms) > _MOST_UNITS * unit:
+        round_off = _ROUND_OFF * largest
+        unit = _common_unit(steps[steps > (0 if _are_whole(steps) else round_off)], round_off)
+        if unit is None or float(steps[-1]) * len(terms) > _MOST_UNITS * unit:
             return cls(_mapped(shifted, lambda values: values / steps[-1]), offset, float(steps[-1]), False)
-        return cls(_mapped(shifted, lambda values: np.rint(values / unit)), offset, unit)
+        moved = _mapped(shifted, lambda values: np.abs(np.rint(values / unit) * unit - values))
+        return cls(
+            _mapped(shifted, lambda values: np.rint(values / unit)), offset, unit, True, _ends(moved)[1]
+        )
 
     @cached_property
     def most(self) -> float:
@@ -61,10 +68,21 @@ class Scoring:
         return math.fsum(float(term.values.max()) for term in self.terms)
 
     @property
+    def bits(self) -> int:
+        """How many of the outcome's lowest bits the score reads."""
+        return max(low + width for term in self.terms for low, width in term.fields)
+
+    @property
+    def resolution(self) -> float:
+        """Scores that differ by less than this may be taken as equal."""
+        if self.whole:
+            return 2 * self.error + _ROUND_OFF * abs(self.offset)
+        return self.unit * _STRICTLY
+
+    @property
     def suits_a_table(self) -> bool:
         """Whether a rotation for each outcome is cheaper than a counter, or is affordable and avoids rounding."""
-        bits = max(low + width for term in self.terms for low, width in term.fields)
-        return len(self.terms) == 1 or bits <= (_QUICK_TABLE_BITS if self.whole else _MOST_TABLE_BITS)
+        return len(self.terms) == 1 or self.bits <= (_QUICK_TABLE_BITS if self.whole else _MOST_TABLE_BITS)
 
     def value(self, count: Floats | float) -> Floats:
         """Convert counts to scores."""
@@ -77,9 +95,12 @@ class Scoring:
         """
         count = (limit - self.offset) / self.unit
         if not self.whole:
-            return count + 3 * TIE * strict
+            return count + _STRICTLY * strict
         count = min(max(count, -1.0), self.most + 1)
-        equal = abs(count - round(count)) <= TIE + _ROUND_OFF * min(abs(limit) / self.unit, _MOST_UNITS)
+        size = min((abs(limit) + abs(self.offset)) / self.unit, _MOST_UNITS)
+        # A limit such as 0.3333333333 was cut short when it was typed, but a whole number was not.
+        typed = 0.0 if limit == round(limit) else TIE * min(abs(limit) / self.unit, 1)
+        equal = abs(count - round(count)) <= typed + self.error / self.unit + _ROUND_OFF * size
         return float(round(count) + strict if equal else math.ceil(count))
 
     def counts(self, codes: np.ndarray) -> Floats:
@@ -100,6 +121,45 @@ class Scoring:
         return replace(self, terms=terms, unit=self.unit / units, whole=True)
 
 
+def finest_gap(terms: Sequence[Term], limit: float) -> float:
+    """Return the least difference, beyond round-off, that may decide on which side of a limit a score lies."""
+
+    def least(gaps: Floats, sizes: Floats, values: Floats) -> float:
+        round_off = 0.0 if _are_whole(values) else 2 * float(np.spacing(np.abs(values).max()))
+        return float(gaps[gaps > np.maximum(TIE * np.abs(sizes), round_off)].min(initial=math.inf))
+
+    if len(terms) == 1:
+        return least(np.abs(terms[0].values - limit), np.array(limit), terms[0].values)
+    # Large values of opposite signs can cancel, so a value's distance from zero counts as well.
+    tables, ends = [np.union1d(values, [0.0]) for values in _distinct(terms)], np.array([*_ends(terms), 0.0])
+    within_terms = (least(np.diff(values), values[1:], values) for values in tables)
+    return min(least(np.abs(ends - limit), np.array(limit), ends), *within_terms)
+
+
+def capped(terms: Sequence[Term], limit: float, gap: float) -> list[Term]:
+    """Shrink each value that alone takes a score past a limit, to about two gaps more than that needs.
+
+    Every outcome stays on its side of the limit, and a huge value no longer hides the small ones.
+    """
+
+    def room(distance: float) -> float:
+        return float(np.floor(max(distance, 0.0) / gap) + 2) * gap
+
+    above = room(limit - _ends(terms)[0])
+    terms = _mapped(terms, lambda values: np.minimum(values, values.min() + above))
+    below = room(_ends(terms)[1] - limit)
+    return _mapped(terms, lambda values: np.maximum(values, values.max() - below))
+
+
+def _are_whole(values: Floats) -> bool:
+    return np.array_equal(values, np.rint(values))
+
+
+def _ends(terms: Sequence[Term]) -> tuple[float, float]:
+    """Return a lower and an upper bound on the sum of the terms."""
+    return sum(float(term.values.min()) for term in terms), sum(float(term.values.max()) for term in terms)
+
+
 def _distinct(terms: Iterable[Term]) -> list[Floats]:
     return list({id(term.values): term.values for term in terms}.values())
 
@@ -114,7 +174,7 @@ def _common_unit(steps: Floats, error: float) -> float | None:
     """Return the greatest number of which all these ascending ones are multiples, up to an error."""
     if not len(steps):
         return 1.0
-    if steps[-1] < 2**53 and np.array_equal(steps, np.rint(steps)):
+    if steps[-1] < 2**53 and _are_whole(steps):
         return float(np.gcd.reduce(steps.astype(np.int64)))
     unit = float(steps[0])
     while steps[-1] <= _MOST_UNITS * unit:

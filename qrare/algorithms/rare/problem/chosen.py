@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -21,15 +22,16 @@ from qrare.backends.simulators import statevector
 from qrare.circuits.counter import as_local_sum, count_into, counter_bits
 from qrare.circuits.gate import Part
 from qrare.circuits.registers import add_qubits
-from qrare.errors import MIN_RARE_MASS, InputError, LimitError
+from qrare.errors import MIN_RARE_MASS, InputError, LimitError, QrareWarning
 from qrare.models import scored_paths
 from qrare.models.path_sums import PathSums
-from qrare.models.scoring import Scoring, Term
+from qrare.models.scoring import Scoring, Term, capped, finest_gap
 from qrare.models.spectrum import TIE, Spectrum
 from qrare.models.sum_spectrum import spectra
 
 _MOST_ORACLE_QUBITS = 22  # an oracle up to this wide is simulated, to learn what it marks
 _ORACLE_ERROR = 1e-6
+_HARMLESS_BLUR = 1e-6  # fractions that are this small a share of the limit may be lost without a warning
 
 
 class Chosen(Event):
@@ -85,6 +87,7 @@ class Reaching(Chosen):
 
     Attributes:
         negated: Whether the scoring is minus the user's score, because the event is a lower tail.
+        is_capped: Whether the scoring's largest values were shrunk, so that it serves only to test the event.
     """
 
     source: Source
@@ -92,6 +95,7 @@ class Reaching(Chosen):
     cut: float
     text: str
     negated: bool = False
+    is_capped: bool = False
 
     @property
     def unit(self) -> float:
@@ -99,7 +103,7 @@ class Reaching(Chosen):
 
     @property
     def score_name(self) -> str:
-        return "minus the score" if self.negated else "score"
+        return ("minus the score" if self.negated else "score") + ", capped" * self.is_capped
 
     def shown(self, scores: Floats) -> Floats:
         return self.scoring.value(scores)
@@ -207,28 +211,44 @@ class Marked(Chosen):
         return added[-1:]
 
 
-def scoring_of(score: Score, source: Source, negated: bool = False) -> Scoring:
-    """Read a score, or minus the score, against a source."""
-    terms = score_terms(score, source)
-    if negated:
+def scoring_of(score: Score, source: Source) -> Scoring:
+    """Read a score against a source."""
+    return Scoring.of(score_terms(score, source))
+
+
+def _reaching(comparison: Comparison, source: Source) -> Reaching:
+    """Make the event of a comparison. A lower tail becomes the upper tail of minus the score."""
+    terms, limit = score_terms(comparison.score, source), comparison.limit
+    if negated := comparison.relation.startswith("<"):
         opposite = {id(term.values): -term.values for term in terms}
-        terms = [Term(term.fields, opposite[id(term.values)]) for term in terms]
-    return Scoring.of(terms)
+        terms, limit = [Term(term.fields, opposite[id(term.values)]) for term in terms], -limit
+    scoring, gap, is_capped = Scoring.of(terms), finest_gap(terms, limit), False
+    if gap <= scoring.resolution:
+        narrower = Scoring.of(capped(terms, limit, gap))
+        if gap > narrower.resolution:
+            scoring, is_capped = narrower, True
+        elif gap >= 1 or scoring.resolution > _HARMLESS_BLUR * abs(limit):
+            warnings.warn(
+                f"The values of this score differ too much in size for an exact event. Scores within "
+                f"{scoring.resolution:.2g} of the limit may count as equal to it.",
+                QrareWarning,
+                stacklevel=4,
+            )
+    cut = scoring.cut(limit, strict="=" not in comparison.relation)
+    return Reaching(source, scoring, cut, repr(comparison), negated, is_capped)
 
 
 def chosen(condition: Any, source: Source, *_: Any) -> Chosen:
     """Make the event from what ``Score``, ``visits`` or ``marked`` gave."""
     if isinstance(condition, Comparison):
-        negated = condition.relation.startswith("<")
-        scoring = scoring_of(condition.score, source, negated)
-        cut = scoring.cut(-condition.limit if negated else condition.limit, "=" not in condition.relation)
-        return Reaching(source, scoring, cut, repr(condition), negated)
+        return _reaching(condition, source)
     if isinstance(condition, Visit):
         return Visiting(source, Scoring(visit_terms(condition.states, source)), 1.0, repr(condition))
     if not isinstance(condition, Mark):
+        hint = " Compare by >=, >, <= or <, since == and != give no event." * isinstance(condition, bool)
         raise InputError(
             f"An event is a score compared with a number, such as Score({{'storm': 1}}) >= 3, or what visits or "
-            f"marked gives; not {shown(condition)}."
+            f"marked gives; not {shown(condition)}.{hint}"
         )
     if condition.oracle.num_qubits <= source.bits:
         raise InputError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 from qiskit import QuantumCircuit
 
@@ -24,9 +24,9 @@ class Score:
     ``expectation`` and ``plan`` take. Values may be negative or fractional.
 
     Args:
-        values: For paths, a mapping from a state, or from a ``(from, to)`` pair, to a number. These are added
-            up over the steps, and any others count 0. The start is no step of the path, but the move out of
-            it is one. A string names a reward of the chain.
+        values: For paths, a mapping from a state, a label of the chain or a ``(from, to)`` pair to a number.
+            These are added up over the steps, and any others count 0. The start earns no score, but the move
+            out of it does. A string names a reward of the chain.
             For a ``Distribution`` or a loader, a mapping from labels to numbers.
             For a circuit, a weight for each outcome bit, least significant first.
             A list gives the states or the labels their numbers in order. With no values, the state, the label or
@@ -80,6 +80,20 @@ class Condition:
         raise InputError(
             "An event is neither true nor false, so events cannot be joined with and, or, or a chained comparison "
             "such as 1 <= score <= 3. Ask about each tail in turn, or write the event as an oracle for marked."
+        )
+
+    def __and__(self, other: object) -> NoReturn:
+        raise InputError(
+            "Events cannot be joined with & or |. Ask about each in turn, give visits a list of states, or write "
+            "the event as an oracle for marked."
+        )
+
+    __or__ = __and__
+
+    def __invert__(self) -> NoReturn:
+        raise InputError(
+            "An event cannot be negated with ~. Turn the comparison round. For paths that never visit a state, "
+            "use Score({state: 1}) <= 0."
         )
 
 

@@ -26,6 +26,8 @@ def score_terms(score: Any, source: Source) -> list[Term]:
     values = inner_of(score)
     if isinstance(values, str):
         values = _reward(values, source)
+    elif isinstance(values, dict) and _chain_labels(source):
+        values = _without_labels(values, source)
     if labels.alphabets_of(source.labels) is not None:
         return _path_terms(values, source)
     if source.labels["kind"] == "integer":
@@ -40,10 +42,11 @@ def score_terms(score: Any, source: Source) -> list[Term]:
 def visit_terms(wanted: Any, source: Source) -> list[Term]:
     """Return the terms that count a path's steps in some states or, for a table, mark some outcomes."""
     is_path = labels.alphabets_of(source.labels) is not None
-    known = set(_states(source) if is_path else _outcomes(source))
+    names = _states(source) if is_path else _outcomes(source)
+    known = set(names)
     if isinstance(wanted, tuple) and wanted not in known:
         wanted = list(wanted)
-    named = getattr(getattr(source.model, "process", None), "labels", {})
+    named = _chain_labels(source)
     states: list[Label] = []
     for each in wanted if isinstance(wanted, list) else [wanted]:
         if each in named and each in known and named[each] != (each,):
@@ -54,16 +57,34 @@ def visit_terms(wanted: Any, source: Source) -> list[Term]:
                 f"{listed(named)}."
             )
         states += named.get(each, [each])
-    values = dict.fromkeys(states, 1.0)
-    if is_path:
-        return _path_terms(values, source, pairs_allowed=False)
-    return [Term(((0, source.bits),), np.minimum(_by_position(values, _outcomes(source), "outcome"), 1))]
+    # One state may be named in two ways, as 1 and "1" are, and still counts once.
+    inside = np.minimum(_by_position(dict.fromkeys(states, 1.0), names, "state" if is_path else "outcome"), 1)
+    return _path_terms(inside.tolist(), source) if is_path else [Term(((0, source.bits),), inside)]
+
+
+def _chain_labels(source: Source) -> Mapping[Label, tuple[Label, ...]]:
+    """Return the named sets of states of the chain behind a source, which may have none."""
+    return getattr(getattr(source.model, "process", None), "labels", {})
+
+
+def _without_labels(values: Mapping[Label, float], source: Source) -> dict[Label, float]:
+    """Give the value of each label to all of its states. A name that is also a state means that state."""
+    named, known = _chain_labels(source), set(map(str, _states(source)))
+    spread: dict[Label, float] = {}
+    for key, value in values.items():
+        for each in named[key] if key in named and key not in known else [key]:
+            spread[each] = spread.get(each, 0.0) + value
+    return spread
 
 
 def _reward(name: str, source: Source) -> dict[Label, float]:
     rewards = getattr(getattr(source.model, "process", None), "rewards", {})
     if name not in rewards:
-        has = f"Its rewards are {listed(rewards)}." if rewards else f"To count a state, use {{{name!r}: 1}}."
+        has = (
+            f"Its rewards are {listed(rewards)}."
+            if rewards
+            else f"To count a state, use {{{name!r}: 1}} (--score {name}=1 on the command line)."
+        )
         raise InputError(f"The source has no reward named {shown(name)}. {has}")
     return rewards[name]
 
@@ -102,7 +123,7 @@ def _by_position(values: Any, names: Sequence[Label], what: str) -> Floats:
         if (bad := next((name for name in names if not isinstance(name, int | float)), None)) is not None:
             raise InputError(
                 f"Score() takes each {what} as its own number, but {shown(bad)} is none. Give the numbers, as in "
-                f"Score({{{bad!r}: 1}})."
+                f"Score({{{bad!r}: 1}}) (--score on the command line)."
             )
         return np.array(names, float)
     if isinstance(values, list):
@@ -129,10 +150,11 @@ def _bit_terms(values: Any, bits: int) -> list[Term]:
     return [Term(((bit, 1),), np.array([0.0, weight])) for bit, weight in enumerate(weights)]
 
 
-def _path_terms(values: Any, source: Source, pairs_allowed: bool = True) -> list[Term]:
+def _path_terms(values: Any, source: Source) -> list[Term]:
+    """Return a term for each step. It reads the step's state, and also the state before if moves are scored."""
     states = _states(source)
     find, pairs = finder("state", states), {}
-    if isinstance(values, dict) and pairs_allowed:
+    if isinstance(values, dict):
         known = set(states)
         moves = [key for key in values if isinstance(key, tuple) and len(key) == 2 and key not in known]
         pairs = {(find(key[0]), find(key[1])): values[key] for key in moves}
@@ -174,6 +196,7 @@ def _last_of_start(source: Source) -> list[int] | None:
 
 
 def _moves(pairs: Mapping[tuple[int, int], float], before: list[int], here: list[int]) -> Floats:
+    """Return the score of the move from each state in ``before`` to each state in ``here``."""
     rows, columns = ({state: index for index, state in enumerate(each)} for each in (before, here))
     table = np.zeros((len(before), len(here)))
     for (first, second), value in pairs.items():

@@ -9,7 +9,7 @@ from typing import Any
 from qrare._checks import Seed
 from qrare.algorithms.rare.problem.chosen import Reaching, chosen, scoring_of
 from qrare.algorithms.rare.problem.conditions import Comparison, Condition, Score, identity
-from qrare.algorithms.rare.questions.risk.gauges import Gauge, Known, no_wider_than, width
+from qrare.algorithms.rare.questions.risk.gauges import Gauge, Known, no_wider_than, refuse_underflow, width
 from qrare.algorithms.rare.questions.risk.inquiry import DEFAULT_BUDGET, Inquiry, Options
 from qrare.algorithms.rare.questions.risk.payoffs import Payoff
 from qrare.algorithms.sequential.estimation import central, within
@@ -18,9 +18,9 @@ from qrare.backends.results.estimates import Interval
 from qrare.errors import InputError
 from qrare.models.spectrum import TIE
 
-_NEAR_ZERO = (
-    0.01  # an interval around zero is narrowed to this share of the relative error of the score's range
-)
+# Where gains and losses may cancel, an interval around zero is narrowed only to this share of the relative error
+# of the greatest gain or loss, whichever is less. The mean of a score with one sign is measured however small it is.
+_NEAR_ZERO = 0.02
 
 
 def expectation(
@@ -48,8 +48,8 @@ def expectation(
         source: As for ``plan``.
         score: A ``Score``.
         given: An event, which may be about another score. By default, the mean is over all outcomes.
-        relative: The most by which the value may differ from the true one, as a share of that. A mean that is
-            close to zero cannot meet it, and ends with a warning.
+        relative: The most by which the value may differ from the true one, as a share of that. A mean in which
+            gains and losses nearly cancel cannot meet it, and ends with a warning.
         confidence: As for ``probability``.
         method: As for ``probability``.
         budget: As for ``probability``.
@@ -99,20 +99,22 @@ def expectation(
         return sign * float(scoring.value(excess.base + min(count, excess.top)))
 
     with inquiry.resumable("expectation", identity(score), given is not None and identity(given)):
-        below = Known(1.0) if chance is None else inquiry.gauge(chance, inquiry.risk / 2)
+        below = Known(1.0) if chance is None else inquiry.maker.gauge(chance, inquiry.risk / 2)
+        refuse_underflow(below)
         if below.interval[1] == 0:
             raise InputError(
                 f"The event ({given!r}) is impossible for this source, so there is no mean given it."
             )
-        above = inquiry.gauge(excess, inquiry.risk / (1 if chance is None else 2))
-        floor = _NEAR_ZERO * inquiry.relative * scoring.unit * excess.top
+        above = inquiry.maker.gauge(excess, inquiry.risk / (1 if chance is None else 2))
+        least, most = sorted((as_score(0.0), as_score(excess.top)))
+        floor = _NEAR_ZERO * inquiry.relative * min(-least, most)
         while not within(inquiry.relative)(*(interval := _ratio(above, below, as_score))):
             is_zero = interval[0] <= 0 <= interval[1] and interval[1] - interval[0] <= floor
             if is_zero or not _refine(inquiry, above, below, interval):
-                inquiry.warn_of_width(interval)
+                inquiry.warn_of_width(interval, unseen=below.interval[0] == 0)
                 break
     value = central(as_score(above.value / max(below.value, 1e-300)), interval, inquiry.relative)
-    total, mass = inquiry.exact(excess), 1.0 if chance is None else inquiry.exact(chance)
+    total, mass = inquiry.maker.exact(excess), 1.0 if chance is None else inquiry.maker.exact(chance)
     exact = None if total is None or not mass else as_score(total / mass)
     return inquiry.answer("mean" if given is None else f"mean, given {given!r}", value, interval, exact)
 
@@ -122,15 +124,14 @@ def _payoffs(inquiry: Inquiry, score: Score, given: Condition | None) -> tuple[P
     source = inquiry.source
     event = None if given is None else chosen(given, source)
     same = isinstance(given, Comparison) and identity(given.score) == identity(score)
-    own = (
-        event
-        if same and isinstance(event, Reaching)
-        else Reaching(source, scoring_of(score, source), 0.0, "")
-    )
-    least, most = inquiry.span(own)
+    if same and isinstance(event, Reaching) and not event.is_capped:
+        own = event
+    else:
+        own = Reaching(source, scoring_of(score, source), 0.0, "")
+    least, most = inquiry.maker.span(own)
     base = min(max(least, own.cut), most)
     paying = event
-    if inquiry.reads_source and source.path_law is not None and event is None:
+    if inquiry.maker.reads_source and source.path_law is not None and event is None:
         # Only outcomes above the least count are paid, and the tilt can make those common.
         paying = Reaching(source, own.scoring, base + (1 if own.scoring.whole else 3 * TIE), "")
     chance = None if event is None else Payoff(source, event)

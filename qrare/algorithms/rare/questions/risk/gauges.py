@@ -13,6 +13,7 @@ from qrare._progress import step
 from qrare.algorithms.sequential.estimation import Enough, Measure, no_evidence, one_round
 from qrare.algorithms.sequential.evidence import IDEAL, Response
 from qrare.backends.results.estimates import Interval, betting_interval
+from qrare.errors import LimitError
 
 _FIRST_SHOTS = 128
 _LEAST_GROWTH, _MOST_GROWTH = 0.1, 3.0  # of the shots so far, in one round
@@ -20,6 +21,7 @@ _LEAST_GROWTH, _MOST_GROWTH = 0.1, 3.0  # of the shots so far, in one round
 _STAKES = ((1.5, 0.5), (4.0, 0.2), (0.4, 0.1), (0.05, 0.05), (math.inf, 0.15))
 _LARGEST_BET = 0.9
 _STALLED_ROUNDS = 8
+_LEAST_PROBABILITY = 1e-290
 _FUTILE = 0.1  # more shots cannot help once they account for only this share of the interval
 
 
@@ -187,6 +189,15 @@ class Bracket(Gauge):
     @property
     def exhausted(self) -> bool:
         return width(self._below) + width(self._above) <= _FUTILE * width(self)
+
+
+def refuse_underflow(gauge: Gauge) -> None:
+    """Refuse a probability so small that it would round to zero, and so pass for that of an impossible event."""
+    if not isinstance(gauge, Known) and gauge.interval[1] < _LEAST_PROBABILITY:
+        raise LimitError(
+            f"The probability of this event is under {_LEAST_PROBABILITY:g}, which is too small to work with. "
+            "Use shorter paths, or a less extreme limit."
+        )
 
 
 def width(gauge: Gauge) -> float:

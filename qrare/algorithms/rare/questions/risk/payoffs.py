@@ -51,6 +51,8 @@ class Payoff:
         """Return what each outcome would be paid inside the event, as a share of ``top``."""
         if self.amount is None:
             return np.ones(len(codes))
+        if self.top <= 0:  # the score is constant
+            return np.zeros(len(codes))
         return np.clip((self.amount.counts(codes) - self.base) / self.top, 0, 1)
 
     def rounded(self, units: int, rounding: Callable[[Floats], Floats]) -> Payoff:

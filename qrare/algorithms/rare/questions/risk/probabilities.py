@@ -8,6 +8,7 @@ from typing import Any
 from qrare._checks import Seed
 from qrare.algorithms.rare.problem.chosen import chosen
 from qrare.algorithms.rare.problem.conditions import Condition, identity
+from qrare.algorithms.rare.questions.risk.gauges import refuse_underflow
 from qrare.algorithms.rare.questions.risk.inquiry import DEFAULT_BUDGET, Inquiry, Options
 from qrare.algorithms.rare.questions.risk.payoffs import Payoff
 from qrare.algorithms.sequential.estimation import central, within
@@ -61,7 +62,7 @@ def probability(
 
     Raises:
         InputError: An argument is wrong, or the event does not fit the source.
-        LimitError: The circuits are too large to simulate.
+        LimitError: The circuits are too large to simulate, or the probability is too small for a float.
 
     Example:
         >>> chain = qrare.MarkovChain([[0.95, 0.05], [0.4, 0.6]], states=["calm", "storm"])
@@ -87,9 +88,10 @@ def probability(
     )
     payoff = Payoff(inquiry.source, chosen(event, inquiry.source))
     with inquiry.resumable("probability", identity(event)):
-        gauge = inquiry.gauge(payoff, inquiry.risk)
+        gauge = inquiry.maker.gauge(payoff, inquiry.risk)
+        refuse_underflow(gauge)
         if not inquiry.narrow(gauge, within(inquiry.relative)):
-            inquiry.warn_of_width(gauge.interval)
+            inquiry.warn_of_width(gauge.interval, unseen=gauge.interval[0] == 0)
     low, high = (min(end, 1.0) for end in gauge.interval)
     value = central(gauge.value, (low, high), inquiry.relative) if low else 0.0
-    return inquiry.answer(f"probability ({event!r})", value, (low, high), inquiry.exact(payoff))
+    return inquiry.answer(f"probability ({event!r})", value, (low, high), inquiry.maker.exact(payoff))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from qrare.algorithms.sequential.estimation import within
 from qrare.backends.resolve import AER, Backend
 from qrare.backends.results.estimates import Interval
 from qrare.models.scoring import Scoring
-from qrare.models.spectrum import TIE
+from qrare.models.spectrum import SAME, TIE
 
 _GRID = 1 << 12  # candidates for a score that is no whole number, and has too many values to list
 
@@ -79,13 +79,13 @@ def quantile(
         ),
     )
     whole = Reaching(inquiry.source, scoring_of(score, inquiry.source), 0.0, "")
-    search = _Search(inquiry, score, level, *_candidates(whole.scoring, inquiry.span(whole)))
+    search = _Search(inquiry, score, level, _candidates(whole.scoring, inquiry.maker.span(whole)))
     with inquiry.resumable("quantile", identity(score), level):
         value, interval = search.run()
     if search.cut_short:
         inquiry.warn_of_width(interval)
     exact = None
-    if inquiry.reads_source and (law := cheap_law(whole)) is not None:
+    if inquiry.maker.reads_source and (law := cheap_law(whole)) is not None:
         beyond = np.append(law.mass[:0:-1].cumsum()[::-1], 0.0)
         reached = (
             beyond <= (1 - level) * (1 + TIE) if level >= 0.5 else law.mass.cumsum() >= level * (1 - TIE)
@@ -94,16 +94,34 @@ def quantile(
     return inquiry.answer(f"{level:.12g} quantile", value, interval, exact)
 
 
-def _candidates(scoring: Scoring, span: Interval) -> tuple[Callable[[int], float], int, bool]:
-    """Return the ascending limits to search, by index; their number; and whether they hold every score."""
+class _Limits(NamedTuple):
+    """The ascending limits among which a quantile is sought.
+
+    Attributes:
+        at: Gives the limit with an index.
+        size: How many there are.
+        complete: Whether every possible score is among them.
+    """
+
+    at: Callable[[int], float]
+    size: int
+    complete: bool
+
+
+def _candidates(scoring: Scoring, span: Interval) -> _Limits:
+    """Return every value that the score may take or, if those are too many to list, an even grid."""
     least, most = span
     if len(scoring.terms) == 1:
         counts = np.unique(scoring.terms[0].values)
     elif scoring.whole:
-        return lambda index: float(scoring.value(least + index)), round(most - least) + 1, True
+        return _Limits(lambda index: float(scoring.value(least + index)), round(most - least) + 1, True)
+    elif scoring.suits_a_table:
+        counts = np.unique(scoring.counts(np.arange(1 << scoring.bits)))
+        counts = counts[(least - TIE <= counts) & (counts <= most + TIE)]
+        counts = counts[np.diff(counts, prepend=-np.inf) > SAME]
     else:
         counts = np.linspace(least, most, _GRID)
-    return lambda index: float(scoring.value(counts[index])), len(counts), len(scoring.terms) == 1
+    return _Limits(lambda index: float(scoring.value(counts[index])), len(counts), scoring.suits_a_table)
 
 
 class _Search:
@@ -113,28 +131,15 @@ class _Search:
         cut_short: Whether a test ended before its interval was as narrow as asked.
     """
 
-    def __init__(
-        self,
-        inquiry: Inquiry,
-        score: Score,
-        level: float,
-        limit: Callable[[int], float],
-        size: int,
-        complete: bool,
-    ) -> None:
-        self._inquiry, self._score, self._level, self._limit, self._complete = (
-            inquiry,
-            score,
-            level,
-            limit,
-            complete,
-        )
+    def __init__(self, inquiry: Inquiry, score: Score, level: float, limits: _Limits) -> None:
+        self._inquiry, self._score, self._level = inquiry, score, level
+        self._limit, size, self._complete = limits
         self._low, self._high = 0, size - 1
         self._guesses: dict[int, bool] = {}  # for each undecided limit, whether it seemed to reach the level
         self._tests_left = self._most_tests = 2 * size.bit_length() + 2
         self.cut_short = False
         # A forecast for an unknown law assumes that every test is a close one.
-        inquiry.assumed = 0.7 * min(level, 1 - level)
+        inquiry.maker.assumed = 0.7 * min(level, 1 - level)
 
     def run(self) -> tuple[float, Interval]:
         while self._tests_left and not self.cut_short and (index := self._next()) is not None:
@@ -159,7 +164,7 @@ class _Search:
         """Find out whether ``Pr(score <= limit) >= level``, by measuring the smaller tail."""
         inquiry, limit, upper = self._inquiry, self._limit(index), self._level >= 0.5
         event = chosen(self._score > limit if upper else self._score <= limit, inquiry.source)
-        gauge = inquiry.gauge(Payoff(inquiry.source, event), inquiry.risk / self._most_tests)
+        gauge = inquiry.maker.gauge(Payoff(inquiry.source, event), inquiry.risk / self._most_tests)
         bar, precise = min(self._level, 1 - self._level), within(inquiry.relative)
         self._tests_left -= 1
         if not inquiry.narrow(gauge, lambda low, high: high < bar or low > bar or precise(low, high)):
