@@ -96,7 +96,11 @@ class MitigatingExecutor(Executor):
 
 
 def _mitigated(read: RawCounts, zeros: RawCounts, ones: RawCounts) -> RawCounts:
-    """The calibrations' outcome is the circuit's outcome and herald. Above those, ``read`` holds the spares."""
+    """Return the raw counts of a run, with the mitigated ones inside them.
+
+    A pattern of ``read`` holds the outcome, the herald and the spare qubits, from its lowest bit up. The two
+    calibrations, ``zeros`` and ``ones``, read the same qubits without the spares.
+    """
     width, bits = zeros.outcome_bits, read.outcome_bits
     raw: Counter[int] = Counter()
     for pattern, count in read.counts.items():

@@ -56,12 +56,13 @@ def recorded_counts(options: Options) -> None:
     terminal.show(options | {"rows": len(rows)}, {"counts": rows, "slack": slack, "ok": not failed}, view)
     if failed:
         raise QrareError(
-            f"{len(failed)} of {len(rows)} counts are not within {slack:.0%} above the recorded ones."
+            f"{len(failed)} of {len(rows)} counts are more than {100 * slack:g}% above the recorded ones, or are not "
+            "recorded. If that is as it should be, run this again with --record."
         )
 
 
 def _counted(spec: specs.Spec, options: Options, backends: list[str]) -> dict[str, int]:
-    """Where the acceptance is not known, the count is for each shot."""
+    """Count two-qubit gates on each backend: for an accepted shot or, if the acceptance is not known, for any shot."""
     plan = make_plan(single_case(spec), options, for_noise_of=None)
     counts = {backend: plan.resources(backend, seed=spec.get("seed", 0)) for backend in backends}
     return {
@@ -72,21 +73,14 @@ def _counted(spec: specs.Spec, options: Options, backends: list[str]) -> dict[st
 
 def _compared(method: str, backend: str, old: recorded.Counts, now: int, slack: float) -> dict[str, Any]:
     before = old.get(method, {}).get(backend)
-    if before is None:
-        return {
-            "method": method,
-            "backend": backend,
-            "recorded": None,
-            "now": now,
-            "change": None,
-            "verdict": "not recorded",
-        }
-    verdict = "WORSE" if now > (1 + slack) * before else "better" if now < (1 - slack) * before else "ok"
-    change = f"{(now - before) / max(before, 1):+.1%}"
+    change, verdict = None, "not recorded"
+    if before is not None:
+        change = f"{(now - before) / max(before, 1):+.1%}"
+        verdict = "WORSE" if now > (1 + slack) * before else "better" if now < (1 - slack) * before else "ok"
     return {
         "method": method,
         "backend": backend,
-        "recorded": round(before),
+        "recorded": None if before is None else round(before),
         "now": now,
         "change": change,
         "verdict": verdict,

@@ -10,7 +10,7 @@ from qrare.algorithms.rare.problem.conditions import Comparison
 from qrare.cli import terminal
 from qrare.cli.shared import Options, fields_of, spec_of
 from qrare.errors import InputError
-from qrare.io import questions, results
+from qrare.io import events, questions, results, specs
 
 _COLUMNS = ("event", "value", "low", "high", "exact", "queries", "two_qubit_gates")
 
@@ -26,9 +26,24 @@ def _ask(question: str, options: Options) -> list[tuple[Any, Any]]:
     cases = [spec | {"event": event} for event in listed] if isinstance(listed, list) else [spec]
     if not cases:
         raise InputError("The list under event is empty.")
-    if "plot" in options and "no_run" in options:
-        raise InputError("With --no-run there is nothing to draw. Leave out --plot.")
+    for output, verb in (("plot", "draw"), ("out", "write")):
+        if output in options and "no_run" in options:
+            raise InputError(f"With --no-run there is nothing to {verb}. Leave out --{output}.")
+    if "plot" in options:
+        _check_tail(cases)
     return questions.ask_each(cases, run="no_run" not in options)
+
+
+def _check_tail(cases: list[specs.Spec]) -> None:
+    """Refuse events that cannot be drawn against their limits, before any shots are spent on them."""
+    asked = [events.event_of(case) for case in cases]
+    comparisons = [event for event in asked if isinstance(event, Comparison)]
+    if len(comparisons) < len(asked):
+        raise InputError("--plot draws the tail of a score, so it needs --event.")
+    if len({event.limit for event in comparisons}) < len(set(map(repr, comparisons))):
+        raise InputError(
+            "--plot draws one point for each limit, but two of these events have the same limit."
+        )
 
 
 def probability(options: Options) -> None:
@@ -43,13 +58,15 @@ def probability(options: Options) -> None:
         results.write_csv(options["out"], _COLUMNS, rows)
     data = [{"event": repr(event), **fields_of(each)} for event, each in found]
     views = [view_of(each) for _, each in found]
-    if len(rows) > 1:
+    if len(found) > 1 and "no_run" in options:
+        views = [
+            View(view.title, [("event", repr(event)), *view.facts]) for (event, _), view in zip(found, views)
+        ]
+    elif len(found) > 1:
         title = f"Probabilities, with their {100 * found[0][1].confidence:g}% intervals"
         views = [View(title, [], [Table([column.replace("_", " ") for column in _COLUMNS], rows)])]
     terminal.show(options, data[0] | {"events": data}, *views)
     if "plot" in options:
-        if not all(isinstance(event, Comparison) for event, _ in found):
-            raise InputError("--plot draws the tail of a score, so it needs --event.")
         qrare.plots.canvas.save(
             qrare.plots.tail({event.limit: each for event, each in found}), options["plot"]
         )

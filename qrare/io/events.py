@@ -17,6 +17,7 @@ from qrare.io.loading import load
 _COMPARISON = re.compile(r"\s*(?:score)?\s*(>=|<=|>|<|≥|≤)\s*(\S+)\s*", re.IGNORECASE)
 _RELATIONS = {">=": "__ge__", "≥": "__ge__", "<=": "__le__", "≤": "__le__", ">": "__gt__", "<": "__lt__"}
 _MOVE = "->"
+_ASSIGNMENT = re.compile(r"[^=]+=\s*[-+.\d][^=]*")
 
 
 def score_of(spec: Mapping[str, Any]) -> Score:
@@ -30,7 +31,7 @@ def score_of(spec: Mapping[str, Any]) -> Score:
     items = [given] if isinstance(given, str) else given
     if isinstance(items, list) and items and all(isinstance(item, str) for item in items):
         if all("=" in item for item in items):
-            pairs = [item.rpartition("=")[::2] for item in items]
+            pairs = [pair.rpartition("=")[::2] for item in items for pair in _assignments(item)]
             given = {name.strip(): _number(value, "score") for name, value in pairs}
             if len(given) < len(pairs):
                 raise InputError(f"score names a state twice: {shown(items)}.")
@@ -65,6 +66,12 @@ def event_of(spec: Mapping[str, Any]) -> Condition | None:
     return getattr(score_of(spec), _RELATIONS[found[1]])(_number(found[2], "event"))
 
 
+def _assignments(text: str) -> list[str]:
+    """Split ``a=1,b=2`` at its commas. A comma that is part of a state's name does not split."""
+    parts = text.split(",")
+    return parts if all(_ASSIGNMENT.fullmatch(part) for part in parts) else [text]
+
+
 def _state_or_move(name: Any) -> Any:
     if isinstance(name, str) and name.count(_MOVE) == 1:
         return tuple(part.strip() for part in name.split(_MOVE))
@@ -73,7 +80,8 @@ def _state_or_move(name: Any) -> Any:
 
 def _number(text: str, key: str) -> float:
     try:
-        return float(text)
-    except ValueError:
+        numerator, slash, denominator = text.partition("/")
+        return float(numerator) / float(denominator) if slash else float(text)
+    except (ValueError, ZeroDivisionError):
         form = ' Write it as "storm=1", as a list of numbers, or as the name of a reward.' * (key == "score")
         raise InputError(f"In {key}, {shown(text.strip())} is not a number.{form}") from None

@@ -38,21 +38,33 @@ def counts_of(spec: Mapping[str, Any]) -> Counts:
 def write(path: _files.PathLike, counts: Counts) -> None:
     """Replace the table, and leave the rest of the spec as it is."""
     name, data = _files.as_path(path).name, _files.read_bytes(path)
-    text, kept, inside = _files.decode(data, name), [], False
-    for line in text.splitlines():
-        inside = bool(_OWN_TABLE.match(line)) if _ANY_TABLE.match(line) else inside
-        kept += [line] * (not inside)
+    text = _files.decode(data, name)
+    before, after = _around_table(text)
     lines = [
         f"{_key(method)} = {{ {', '.join(f'{_key(backend)} = {round(count)}' for backend, count in each.items())} }}"
         for method, each in counts.items()
     ]
-    written = "\n".join(kept).rstrip() + "\n\n" + "\n".join([_HEADING, *lines]) + "\n"
+    blocks = ("\n".join(block).strip("\n") for block in (before, [_HEADING, *lines], after))
+    written = "\n\n".join(filter(None, blocks)) + "\n"
     if _without_counts(written) is None or _without_counts(written) != _without_counts(text):
         raise InputError(
             f"{name} was left as it is. Move its recorded counts into a [recorded] table at its end."
         )
     with _files.replacing(path) as temporary:
         temporary.write_text(written, encoding="utf-8", newline="\r\n" if b"\r\n" in data else "\n")
+
+
+def _around_table(text: str) -> tuple[list[str], list[str]]:
+    """Return the lines before the recorded counts and those after them. Comments among the counts go after."""
+    before: list[str] = []
+    after: list[str] = []
+    kept, inside = before, False
+    for line in text.splitlines():
+        if _ANY_TABLE.match(line) and (inside := bool(_OWN_TABLE.match(line))):
+            kept = after
+        if not inside or not line.strip() or line.lstrip().startswith("#"):
+            kept.append(line)
+    return before, after
 
 
 def _key(name: str) -> str:

@@ -59,3 +59,33 @@ def test_a_spec_and_its_sweep(write, cli):
     assert row["low"] < row["exact"] == pytest.approx(1.52989398e-3) and row["exact"] < row["high"]
     code, _, err = cli("probability", write("bad.toml", text + 'event = "12"'))
     assert code == 2 and "compares the score" in err
+
+
+def test_a_score_may_have_commas_and_fractions(ask):
+    found = ask("probability", "--score", "storm=1/3,calm=0", "--event", ">=4")
+    assert found["exact"] == pytest.approx(1.52989398e-3)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (("--event", ">=2", "<=2", "--plot"), "the same limit"),
+        (("--visits", "storm", "--plot"), "needs --event"),
+        (("--event", ">=2", "--no-run", "--out"), "nothing to write"),
+    ],
+)
+def test_a_useless_output_is_refused_before_the_run(cli, write, tmp_path, flags, message):
+    target = tmp_path / ("t.png" if "--plot" in flags else "t.csv")
+    code, out, err = cli(
+        "probability", write("storms.csv", CHAIN), *PATHS, "--score", "storm=1", *flags, target
+    )
+    assert code == 2 and message in err and not out and not target.exists()
+
+
+def test_recording_keeps_comments_and_the_order_of_tables(cli, write):
+    rest = '\n\n# The model\n[source]\nmodel = "perturbed_coin"\nflip = 0.1\n'
+    path = write("spec.toml", "length = 3\nthreshold = 0.02\n\n[recorded]\nauto = { all-to-all = 1 }" + rest)
+    assert cli("resources", path, "--record")[0] == 0
+    with open(path, encoding="utf-8") as file:
+        assert file.read().endswith(" }" + rest)
+    assert cli("resources", path, "--check")[0] == 0

@@ -55,7 +55,7 @@ def _is_format_1(record: Record) -> bool:
 
 
 def _repeats_format_1(record: Record, requests: Sequence[Request], executor: Executor) -> bool:
-    """Such a record does not say what was asked for, so its settings and its problem are compared."""
+    """Say whether a request repeats a record of format 1, which keeps only its settings, gates and problem."""
     if len(requests) > 1 or (executor.asked is None and record.backend != executor.name):
         return False
     if record.shots != requests[0].shots or _settings(Options(**record.options)) != _settings(
