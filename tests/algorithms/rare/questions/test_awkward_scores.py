@@ -49,8 +49,7 @@ def test_the_three_questions_with_a_huge_value():
     loss = Score([0, 1, 2, 1e12])
     assert qrare.probability(TABLE, loss >= 1, seed=1).value == pytest.approx(0.1, rel=0.1)
     assert qrare.quantile(TABLE, loss, level=0.95, seed=1).value == pytest.approx(1)
-    with pytest.warns(QrareWarning, match="may count as equal"):
-        low, high = qrare.quantile(PATHS, Score([0, 1, 1e14]), level=0.5, seed=1).interval
+    low, high = qrare.quantile(PATHS, Score([0, 1, 1e14]), level=0.5, seed=1).interval
     assert low <= 1 <= high
     found = qrare.expectation(TABLE, loss, given=loss >= 2, method="draws", relative=0.5, seed=1)
     assert found.interval[0] < 1e11 < found.interval[1] and found.exact == pytest.approx(1e11)

@@ -118,7 +118,7 @@ def _candidates(scoring: Scoring, span: Interval) -> _Limits:
     elif scoring.suits_a_table:
         counts = np.unique(scoring.counts(np.arange(1 << scoring.bits)))
         counts = counts[(least - TIE <= counts) & (counts <= most + TIE)]
-        counts = counts[np.diff(counts, prepend=-np.inf) > SAME]
+        counts = counts[np.diff(counts, prepend=-np.inf) > SAME * counts]
     else:
         counts = np.linspace(least, most, _GRID)
     return _Limits(lambda index: float(scoring.value(counts[index])), len(counts), scoring.suits_a_table)
