@@ -19,6 +19,7 @@ NAMES = (
     "scaling",
     "noise",
     "fault_tolerance",
+    "planning",
     "compiling",
     "simulating",
     "phases",

@@ -27,9 +27,9 @@ from qrare.backends.results.samples import Reference, Samples, to_samples
 from qrare.circuits.alternation import part_uses
 from qrare.circuits.foreign import unitary_part
 from qrare.circuits.gate import Composite, Part
-from qrare.circuits.multiplexer import Multiplexer
+from qrare.circuits.multiplexer import Multiplexer, least_two_qubit_gates
 from qrare.circuits.sampler import SamplerCircuit, outcome_and_herald
-from qrare.errors import LimitError
+from qrare.errors import MAX_BLOCK_GATES, LimitError
 
 _KEPT_COMPILATIONS = 4  # enough to compare a few devices, without holding every large circuit
 
@@ -101,6 +101,8 @@ class Executable:
     @cached_property
     def two_qubit_gates(self) -> int | None:
         """The all-to-all CX count of one shot, or ``None`` if the circuit's blocks are too large to count."""
+        if 2 * least_two_qubit_gates(self.circuit) > MAX_BLOCK_GATES:  # each comes with a rotation
+            return None
         try:
             return pipeline.two_qubit_gates(self.circuit)
         except LimitError:

@@ -14,7 +14,7 @@ from qiskit import QuantumCircuit
 
 from qrare._checks import Floats
 from qrare.circuits import parity
-from qrare.circuits.gate import LazyGate
+from qrare.circuits.gate import Composite, LazyGate
 from qrare.circuits.steps import Step, append_steps, inverted
 from qrare.errors import MAX_BLOCK_GATES, LimitError
 
@@ -79,6 +79,18 @@ class Multiplexer(LazyGate):
 
     def _identity(self) -> tuple[Any, ...]:
         return (self.name, self.fresh, self.terms.tobytes())
+
+
+def least_two_qubit_gates(circuit: QuantumCircuit) -> int:
+    """Bound the CX in a circuit's multiplexers from below, without building them. A repeated block counts once."""
+    gates = (instruction.operation for instruction in circuit.data if not instruction.is_standard_gate())
+    total = 0
+    for gate in gates:
+        if isinstance(gate, Multiplexer):
+            total += max(int(np.count_nonzero(gate.terms)) - 1, 0)
+        elif isinstance(gate, Composite):
+            total += least_two_qubit_gates(gate.body)
+    return total
 
 
 def rotate(

@@ -9,6 +9,7 @@ two-qubit gate for each bit in which a mask differs from the one before.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -29,19 +30,21 @@ def bits_of(mask: int) -> Iterator[int]:
 
 
 def hadamard(values: np.ndarray) -> np.ndarray:
-    """Return the Walsh-Hadamard transform, not normalised."""
-    size = len(values)
-    for level in range(size.bit_length() - 1):
+    """Return the Walsh-Hadamard transform along the last axis, not normalised."""
+    shape = values.shape
+    for level in range(shape[-1].bit_length() - 1):
         pairs = values.reshape(-1, 2, 1 << level)
-        values = np.stack([pairs[:, 0] + pairs[:, 1], pairs[:, 0] - pairs[:, 1]], axis=1)
-    return values.reshape(size)
+        values = np.empty_like(pairs)
+        np.add(pairs[:, 0], pairs[:, 1], out=values[:, 0])
+        np.subtract(pairs[:, 0], pairs[:, 1], out=values[:, 1])
+    return values.reshape(shape)
 
 
 def walsh_terms(values: Floats, used: np.ndarray | None = None) -> Floats:
     """Return the Walsh coefficient of each mask. Values that are not ``used`` are chosen to leave few terms."""
     used = np.ones(len(values), bool) if used is None else used
     values = np.where(used, values, 0.0)
-    terms = _sparse_terms(values, used)
+    [terms] = _sparse_terms(values[None], used)
     # Only round-off is dropped. A small term can be a rare event.
     terms[np.abs(terms) <= _ROUND_OFF * np.abs(values).max() / np.sqrt(len(values))] = 0
     return terms
@@ -51,17 +54,21 @@ def _sparse_terms(values: Floats, used: np.ndarray) -> Floats:
     """Return Walsh coefficients that fit the used values, with no more terms than there are such values.
 
     The terms that hold the top bit are fitted only where the values for both its settings are used.
+    Each row of ``values`` is fitted on its own.
     """
     if used.all():
-        return hadamard(values) / len(values)
+        return hadamard(values) / len(used)
     if not used.any():
-        return np.zeros(len(values))
-    (low, high), (low_used, high_used) = values.reshape(2, -1), used.reshape(2, -1)
+        return np.zeros(values.shape)
+    (low, high), (low_used, high_used) = np.split(values, 2, axis=1), used.reshape(2, -1)
+    if np.array_equal(low_used, high_used):  # the two halves of the terms are then fitted together
+        halves = np.stack([low + high, low - high], axis=1).reshape(-1, len(low_used)) / 2
+        return _sparse_terms(halves, low_used).reshape(values.shape)
     both = low_used & high_used
     top_terms = _sparse_terms((low - high) / 2, both)
     half_difference = hadamard(top_terms)
     mean = np.where(both, (low + high) / 2, np.where(low_used, low - half_difference, high + half_difference))
-    return np.concatenate([_sparse_terms(mean, low_used | high_used), top_terms])
+    return np.hstack([_sparse_terms(mean, low_used | high_used), top_terms])
 
 
 def walk_length(masks: Sequence[int], start: int = 0) -> int:
@@ -99,11 +106,16 @@ def walk(axis: str, terms: Iterable[tuple[int, Any]], start: int = 0) -> list[St
 
     With a ``start`` mask, the two-qubit gates that would lead there are left out.
     """
-    flip = "cx" if axis == "z" else "cz"
+    flip, rotation = "cx" if axis == "z" else "cz", f"r{axis}"
+
+    @cache  # a long walk takes the same few turns again and again
+    def flips(changed: int) -> list[Step]:
+        return [Step(flip, (bit + 1, 0)) for bit in bits_of(changed)]
+
     steps: list[Step] = []
     here = start
     for mask, angle in terms:
-        steps += [Step(flip, (bit + 1, 0)) for bit in bits_of(mask ^ here)]
-        steps.append(Step(f"r{axis}", (0,), angle))
+        steps += flips(mask ^ here)
+        steps.append(Step(rotation, (0,), angle))
         here = mask
-    return steps + [Step(flip, (bit + 1, 0)) for bit in bits_of(here)]
+    return steps + flips(here)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from qrare._checks import Floats
@@ -17,6 +19,16 @@ def local_sum(sums: PathSums) -> LocalSum:
 
     A transition that is never drawn takes whatever score leaves the fewest terms.
     """
+    if sums not in _known:
+        _known[sums] = _local_sum(sums)
+    return _known[sums]
+
+
+# A design is priced, assembled and perhaps assembled again without its amplification, all from one sum.
+_known: WeakKeyDictionary[PathSums, LocalSum] = WeakKeyDictionary()
+
+
+def _local_sum(sums: PathSums) -> LocalSum:
     paths = sums.law
     locals_: list[Local] = [((), np.zeros(1))]
     known_terms: dict[tuple[Site, bytes], Floats] = {}

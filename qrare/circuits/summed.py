@@ -42,17 +42,27 @@ class LocalSum:
         scaled = [(qubits, factor * terms) for qubits, terms in self.locals]
         return LocalSum(self.width, [((), np.array([plus])), *scaled] if plus else scaled)
 
+    def check_size(self) -> None:
+        """Refuse a sum whose rotation would take too many gates."""
+        if 2 * sum(np.count_nonzero(terms) for _, terms in self.locals) > MAX_BLOCK_GATES:
+            raise LimitError(
+                f"Adding up this score takes more than {MAX_BLOCK_GATES:,} gates in a block, which is the limit. "
+                "Use fewer states, a lower order or shorter paths."
+            )
+
     @cached_property
     def terms(self) -> Terms:
         """The Walsh terms of the whole sum. Each is applied with the first local term that holds it."""
-        if 2 * sum(np.count_nonzero(terms) for _, terms in self.locals) > MAX_BLOCK_GATES:
-            raise LimitError(f"This rotation is above the limit of {MAX_BLOCK_GATES:,} gates in a block.")
+        self.check_size()
         merged: dict[int, float] = defaultdict(float)
         groups: list[list[int]] = []
         seen: set[int] = set()
         for qubits, terms in self.locals:
-            for mask in np.flatnonzero(terms).tolist():
-                merged[sum(1 << qubits[bit] for bit in parity.bits_of(mask))] += float(terms[mask])
+            masks = [0]  # each of the local masks, as a mask of all the data qubits
+            for qubit in qubits:
+                masks += [mask | 1 << qubit for mask in masks]
+            for local in np.flatnonzero(terms).tolist():
+                merged[masks[local]] += float(terms[local])
             groups.append([qubit for qubit in qubits if qubit not in seen])
             seen.update(qubits)
         noise = _ROUND_OFF * max(np.abs(terms).max() for _, terms in self.locals)

@@ -21,6 +21,7 @@ SAME = 1e-12
 """Surprisals closer than this, relative to their size, are one level."""
 
 _BINNING_SHARE = 1 / 25  # of the tolerance; finer bins would save less than they cost to compute
+_FINEST_STRETCH = 0.1  # within this score of the cut, coarse bins are even; beyond it they widen
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,13 @@ class Spectrum:
         """Make the spectrum of a table. ``drawn`` is the law of the draws, if it is another one."""
         mass = probabilities if drawn is None else drawn
         used = mass > 0
+        if drawn is None:  # sorting the values is far quicker than finding their order
+            mass = np.sort(mass[used])[::-1]
+            score = -np.log(mass)
+            first = np.flatnonzero(starts_level(score))
+            return cls(
+                score[first], np.add.reduceat(mass, first), np.diff(first, append=len(mass)).astype(float)
+            )
         return cls.merged(surprisal_of(probabilities[used]), mass[used], np.ones(int(used.sum())))
 
     @classmethod
@@ -74,9 +82,30 @@ class Spectrum:
     def cut_for_mass(self, mass: float) -> float | None:
         """Return the least cut whose rare outcomes have at most this mass, if there is one."""
         tail = np.append(np.cumsum(self.mass[::-1])[::-1], 0.0)
-        with_ties = tail[np.searchsorted(self.score, self.score - TIE)]
-        fitting = np.flatnonzero((with_ties <= mass * (1 + TIE)) & np.isfinite(self.score))
-        return float(self.score[fitting[0]]) if len(fitting) else None
+        first = int(
+            np.searchsorted(-tail, -mass * (1 + TIE))
+        )  # the first level whose own tail is light enough
+        if first:  # a level that ties with a heavier one would bring that one in
+            first = int(np.searchsorted(self.score - TIE, self.score[first - 1], side="right"))
+        return (
+            float(self.score[first]) if first < len(self.score) and np.isfinite(self.score[first]) else None
+        )
+
+    def coarse(self, cut: float, bins: int) -> Spectrum:
+        """Merge the levels into about this many bins, which are narrowest at the cut and never span it.
+
+        Each bin stands at its mean score, and the result is presented as exact. It is for searches only.
+        """
+        position = np.arcsinh((self.score - (cut - TIE)) / _FINEST_STRETCH)
+        finite = position[np.isfinite(position)]
+        cell = np.floor(position * (bins / max(float(np.ptp(finite)), TIE)))
+        first = np.flatnonzero(np.append(True, cell[1:] != cell[:-1]))
+        mass = np.add.reduceat(self.mass, first)
+        mean = np.add.reduceat(self.mass * self.score, first) / mass
+        # Round-off must not carry a mean out of its bin, and so across the cut.
+        score = np.clip(mean, self.score[first], self.score[np.append(first[1:], 0) - 1])
+        outcomes = None if self.outcomes is None else np.add.reduceat(self.outcomes, first)
+        return Spectrum(score, mass, outcomes, estimated=self.estimated)
 
     def binning_error(self, cut: float) -> float:
         """Bound the total variation distance that binning may hide.

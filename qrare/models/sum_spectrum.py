@@ -7,12 +7,16 @@ bin width, and each bin carries the mean and the variance of what was rounded aw
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from qrare._checks import Floats
+from qrare._progress import step
 from qrare.errors import LimitError
 from qrare.models.path_sums import PathSums
 from qrare.models.spectrum import TIE, Spectrum, starts_level
@@ -25,17 +29,28 @@ _FEWEST_BINS, _FIRST_BINS, _MOST_BINS = 256, 1 << 12, 1 << 20
 _LATTICE_CELLS = 1 << 23  # contexts times bins
 _LATTICE_WORK = 6e9  # transitions times bins, over all steps
 _MAX_TRANSITIONS = 3_000_000  # over all steps
+_PACKED_AT_ONCE = 1 << 16
 
+# As measured, in the time that one bin of a whole cell takes: one bin that is picked out, and one call.
+_SPARSE_COST, _CALL_COST = 15, 2000
+
+# A step's moment of one power takes a share of each earlier moment of that power or less.
+_POWERS = ((0, 0), (1, 0), (1, 1), (2, 0), (2, 1), (2, 2))
 _MOST_OUTCOMES = 1e300  # the count of a level's paths stops here, short of overflow
 _LEAST_MASS = 1e-280  # a bin with less is about to underflow
 _VARIANCE_ROUND_OFF = 1e-9  # relative to the squares whose difference the variance is
 
 
-def spectra(sums: PathSums) -> Iterator[Spectrum]:
-    """Yield the exact spectrum if it is small, and otherwise ever finer binned ones, up to the limits."""
-    exact = exact_spectrum(sums)
-    if exact is not None:
-        yield exact
+def spectra(sums: PathSums, known: list[Spectrum] | None = None) -> Iterator[Spectrum]:
+    """Yield the exact spectrum if it is small, and otherwise ever finer binned ones, up to the limits.
+
+    ``known`` holds those that an earlier call yielded for the same sums, and new ones are added to it.
+    """
+    known = [] if known is None else known
+    if not known and (exact := exact_spectrum(sums)) is not None:
+        known.append(exact)
+    if known and known[0].exact:
+        yield known[0]
         return
     transitions = sum(int(np.count_nonzero(site.weight)) for site in sums.sites)
     contexts = max(len(site.score) for site in sums.sites)
@@ -46,8 +61,11 @@ def spectra(sums: PathSums) -> Iterator[Spectrum]:
             "above the limit for planning. Shorten the paths or lower the order."
         )
     bins = min(max(_FIRST_BINS, 4 * len(sums.sites)), most)  # a bin must be narrower than a step
-    while True:
-        yield _binned(sums, bins)
+    for index in itertools.count():
+        if index == len(known):
+            with step(f"Adding up the paths in {bins:,} bins"):
+                known.append(_binned(sums, bins))
+        yield known[index]
         if bins == most:
             return
         bins = min(4 * bins, most)
@@ -86,24 +104,19 @@ def _binned(sums: PathSums, bins: int) -> Spectrum:
     finite = {site: np.where(np.isfinite(site.score), site.score, 0.0) for site in sums.sites}
     shifts = {key: np.rint(score / width).astype(np.int64) for key, score in finite.items()}
     errors = {key: score - width * shifts[key] for key, score in finite.items()}
-    # For each context: its first bin, and three rows holding the moments 0, 1 and 2 of the rounding error.
-    cells: dict[int, tuple[int, Floats]] = {0: (0, np.array([[1.0], [0.0], [0.0]]))}
+    cells = {0: _Cell(0, np.array([[1.0], [0.0], [0.0]]))}
     impossible_mass = 0.0
     for site, contexts in sums.steps():
-        arrivals: dict[int, list[tuple[int, Floats, Floats]]] = {}
-        for row, (offset, moments) in cells.items():
-            for symbol in np.flatnonzero(site.weight[row]).tolist():
-                weight = site.weight[row, symbol]
-                error = errors[site][row, symbol]
-                if math.isinf(site.score[row, symbol]):
-                    impossible_mass += weight * moments[0].sum()
-                    continue
-                update = weight * np.array([[1, 0, 0], [error, 1, 0], [error * error, 2 * error, 1]])
-                following = (row * site.score.shape[1] + symbol) % contexts
-                begin = offset + int(shifts[site][row, symbol])
-                arrivals.setdefault(following, []).append((begin, update, moments))
-        cells = {row: cell for row, parts in arrivals.items() if (cell := _gather(parts)) is not None}
-    offset, moments = cells.get(0, (0, np.zeros((3, 0))))
+        rows = np.array(list(cells), int)
+        weight, possible = site.weight[rows], np.isfinite(site.score[rows])
+        if (lost := np.where(possible, 0.0, weight).sum(axis=1)).any():
+            impossible_mass += float(lost @ [cell.moments[0].sum() for cell in cells.values()])
+        parent, symbol = np.nonzero((weight > 0) & possible)
+        taken = (rows[parent], symbol)
+        following = (rows[parent] * site.score.shape[1] + symbol) % contexts
+        moves = _Moves(parent, following, shifts[site][taken], site.weight[taken], errors[site][taken])
+        cells = _advanced(list(cells.values()), moves)
+    offset, moments = cells.get(0, _Cell(0, np.zeros((3, 0))))
     used = np.flatnonzero(moments[0] > 0)
     mass = moments[0, used]
     mean = moments[1, used] / mass
@@ -119,19 +132,87 @@ def _binned(sums: PathSums, bins: int) -> Spectrum:
     return Spectrum(level[order], mass[order], None, spread[order], greatest - least)
 
 
-def _gather(parts: list[tuple[int, Floats, Floats]]) -> tuple[int, Floats] | None:
-    """Add up what arrives at one context, and return its first bin and its moments.
+class _Cell(NamedTuple):
+    """The paths so far that end in one context.
 
-    Each part is a first bin, the matrix that updates the moments, and the moments. Bins at either end
-    whose mass has underflowed are trimmed, and ``None`` means that no bin is left.
+    Attributes:
+        first: The lowest bin that holds any.
+        moments: Three rows, with the moments 0, 1 and 2 of the rounding error in each bin from there on.
     """
-    low = min(begin for begin, _, _ in parts)
-    total = np.zeros((3, max(begin + moments.shape[1] for begin, _, moments in parts) - low))
-    for begin, update, moments in parts:
-        total[:, begin - low : begin - low + moments.shape[1]] += update @ moments
-    held = total[0] > _LEAST_MASS
-    if not held.any():
-        return None
-    first = int(held.argmax())
-    last = len(held) - int(held[::-1].argmax())
-    return low + first, total[:, first:last]
+
+    first: int
+    moments: Floats
+
+
+class _Moves(NamedTuple):
+    """The transitions of one step: from which cell and to which context, and their bins, chance and rounding."""
+
+    parent: np.ndarray
+    following: np.ndarray
+    shift: np.ndarray
+    weight: Floats
+    error: Floats
+
+
+def _advanced(cells: list[_Cell], moves: _Moves) -> dict[int, _Cell]:
+    """Take one step, and return the cell of each context that is reached."""
+    if not len(moves.parent):
+        return {}
+    firsts, sizes = np.array([(cell.first, cell.moments.shape[1]) for cell in cells]).T
+    begin, weight, error = firsts[moves.parent] + moves.shift, moves.weight, moves.error
+    shares = np.column_stack([weight, weight * error, weight, weight * error**2, 2 * weight * error, weight])
+    filled = sum(np.count_nonzero(cell.moments[0]) for cell in cells)
+    # In the first steps, most bins are still empty, or the cells are too small to repay a call each.
+    packed = _Packed(cells) if _SPARSE_COST * filled < sizes.sum() + _CALL_COST * len(cells) else None
+    order = np.argsort(moves.following, kind="stable")
+    reached = {}
+    for arriving in np.split(order, np.flatnonzero(np.diff(moves.following[order])) + 1):
+        parents, low = moves.parent[arriving], int(begin[arriving].min())
+        starts = begin[arriving] - low
+        total = np.zeros((3, int((starts + sizes[parents]).max())))
+        if packed is not None:
+            packed.add_to(total, parents, starts, shares[arriving])
+        else:
+            _add_whole(total, [cells[parent] for parent in parents], starts, shares[arriving])
+        held = total[0] > _LEAST_MASS  # bins at either end whose mass has underflowed are trimmed
+        if held.any():
+            first, last = int(held.argmax()), len(held) - int(held[::-1].argmax())
+            reached[int(moves.following[arriving[0]])] = _Cell(low + first, total[:, first:last])
+    return reached
+
+
+def _add_whole(total: Floats, cells: list[_Cell], starts: np.ndarray, shares: Floats) -> None:
+    """Add these shares of each cell's moments to ``total``, from its start on.
+
+    BLAS adds in place, and one pair of rows at a time stays in the cache.
+    """
+    offsets = starts.tolist()
+    for (power, earlier), column in zip(_POWERS, shares.T.tolist()):
+        row = total[power]
+        for cell, offset, share in zip(cells, offsets, column):
+            added = cell.moments[earlier]
+            daxpy(added, row, len(added), share, 0, 1, offset)
+
+
+class _Packed:
+    """The bins of some cells that hold any mass, end to end."""
+
+    def __init__(self, cells: list[_Cell]) -> None:
+        used = [np.flatnonzero(cell.moments[0]) for cell in cells]
+        self._bins = np.concatenate(used)
+        self._moments = np.hstack([cell.moments[:, bins] for cell, bins in zip(cells, used)])
+        self._counts = np.array([len(bins) for bins in used])
+        self._ends = np.cumsum(self._counts)
+
+    def add_to(self, total: Floats, parents: np.ndarray, starts: np.ndarray, shares: Floats) -> None:
+        """Do what ``_add_whole`` does, for the cells at these positions."""
+        pieces = 1 + int(self._counts[parents].sum()) // _PACKED_AT_ONCE
+        for moves in np.array_split(np.arange(len(parents)), min(pieces, len(parents))):
+            counts = self._counts[parents[moves]]
+            entry = np.arange(counts.sum()) + np.repeat(
+                self._ends[parents[moves]] - np.cumsum(counts), counts
+            )
+            bins = self._bins[entry] + np.repeat(starts[moves], counts)
+            moments = [row[entry] for row in self._moments]
+            for (power, earlier), column in zip(_POWERS, shares[moves].T):
+                np.add.at(total[power], bins, moments[earlier] * np.repeat(column, counts))

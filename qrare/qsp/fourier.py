@@ -18,7 +18,7 @@ import numpy as np
 
 from qrare._checks import Floats
 
-_CHUNK = 1 << 20  # entries of a table of waves that are held at once
+_CHUNK = 1 << 14  # entries of a table of waves that are held at once, which keeps it in the cache
 
 
 def signs(calls: int) -> Floats:
@@ -34,11 +34,13 @@ def even_scales(calls: int, period: float) -> Floats:
 
 def waves(x: Floats, first: float, others: Floats) -> np.ndarray:
     """Return ``exp(i w x)`` for each point (rows) and each ``w = first +- others[0] +- ...`` (columns)."""
-    table = np.exp(1j * first * x)[:, None]
-    for scale in others:
-        turn = np.exp(1j * scale * x)[:, None]
-        table = np.hstack([table * turn, table * turn.conj()])
-    return table
+    table = np.empty((1 << len(others), len(x)), complex)
+    table[0] = np.exp(1j * first * x) if first else 1
+    for index, scale in enumerate(others):
+        turn, size = np.exp(1j * scale * x), 1 << index
+        np.multiply(table[:size], turn.conj(), out=table[size : 2 * size])
+        table[:size] *= turn
+    return table.T
 
 
 @dataclass(frozen=True, eq=False)

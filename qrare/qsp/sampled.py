@@ -12,8 +12,10 @@ from scipy import fft
 from qrare._checks import Floats
 from qrare.qsp.filters import PEAK, Filter
 
-_LONGEST_BY_TAPS = 1 << 16  # above this degree, the closed form is quicker than the taps
-_CHUNK = 4096  # angles evaluated at once, which bounds the memory
+# Above this degree, or for more angles than this, the closed form is quicker than the taps.
+_LONGEST_BY_TAPS, _MOST_BY_TAPS = 1 << 16, 1 << 14
+_CHUNK = 512  # angles evaluated at once, which keeps them in the cache
+_NEAR_POLE = 1e-3
 _EXTRA_LOBES = 4  # past the last sample, after which the response only decays
 # The peak is found on a coarse grid, and then on a fine one around each point that comes close to it.
 _COARSE_DENSITY, _CLOSE_TO_PEAK, _FINE_POINTS = 8, 0.97, 13
@@ -57,10 +59,25 @@ class SampledFilter(Filter):
         self._samples = samples * (PEAK / np.abs(self._closed_form(fine)).max())
 
     def _closed_form(self, angles: Floats) -> Floats:
-        chunks = (angles[i : i + _CHUNK] for i in range(0, len(angles), _CHUNK))
-        return np.concatenate(
-            [kernels(self.degree, len(self._samples), chunk) @ self._samples for chunk in chunks]
-        )
+        """Sum the kernels. They share the numerator ``sin((degree + 1) angle / 2)``, up to a sign."""
+        degree, samples = self.degree, self._samples
+        if len(angles) < _CHUNK:
+            return kernels(degree, len(samples), angles) @ samples
+        halves = sampling_frequencies(degree, len(samples)) / 2
+        weights = 2 * samples * np.cos(halves) * (-1.0) ** np.arange(len(samples))
+        weights[0] /= 2
+        sines, poles = np.sin(angles / 2), np.sin(halves) ** 2
+        numerators = np.sin((degree + 1) * angles / 2)
+        response = numerators * sines / (degree + 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for i in range(0, len(angles), _CHUNK):
+                gaps = np.subtract.outer(sines[i : i + _CHUNK] ** 2, poles)
+                response[i : i + _CHUNK] *= np.reciprocal(gaps, out=gaps) @ weights
+        # Next to a sampling frequency that is nearly 0 / 0, so the kernels themselves are summed.
+        near = np.flatnonzero((np.abs(numerators) < _NEAR_POLE) & (angles < 2 * halves[-1] + 1 / degree))
+        for part in np.array_split(near, 1 + len(near) // _CHUNK):
+            response[part] = kernels(degree, len(samples), angles[part]) @ samples
+        return response
 
     def _taps(self) -> Floats:
         taps = 2 * fft.irfft(self._samples, self.degree + 1)[: self.degree // 2 + 1]
@@ -68,4 +85,5 @@ class SampledFilter(Filter):
         return taps
 
     def response(self, angles: Floats) -> Floats:
-        return self.series(angles) if self.degree <= _LONGEST_BY_TAPS else self._closed_form(angles)
+        by_taps = self.degree <= _LONGEST_BY_TAPS and len(angles) <= _MOST_BY_TAPS
+        return self.series(angles) if by_taps else self._closed_form(angles)

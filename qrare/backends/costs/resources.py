@@ -82,7 +82,8 @@ def as_json(counted: Resources) -> dict[str, Any]:
 def facts_of(counted: Resources) -> list[tuple[str, object]]:
     """Return the counts as named figures, for printing."""
     bound = "" if counted.depth_exact else " (upper bound)"
-    facts: list[tuple[str, object]] = [("qubits", counted.qubits), ("queries", counted.queries)]
+    facts: list[tuple[str, object]] = [("qubits, with ancillas added in compiling", counted.qubits)]
+    facts.append(("queries", counted.queries))
     if counted.signal_calls:
         facts.append(("signal calls", counted.signal_calls))
     facts.append(("two-qubit gates", counted.two_qubit_gates))

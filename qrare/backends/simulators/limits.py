@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import math
+from functools import cache
 from pathlib import Path
 
+from qiskit import QuantumCircuit
+
 from qrare._display import duration, figure
-from qrare.backends.compiler.tape import Tape, runs, size
+from qrare.backends.compiler.tape import Tape, loops, runs, size
+from qrare.backends.simulators import aer
 from qrare.circuits.steps import Step
-from qrare.errors import MAX_RUN_SECONDS, LimitError
+from qrare.errors import MAX_RUN_SECONDS, MAX_SOLVED_DEGREE, LimitError
 
 # Times are in seconds, as measured on two cores. A gate's "entries" are the numbers in its matrices.
 _PER_AMPLITUDE = {
@@ -28,6 +33,12 @@ _AMPLITUDE_BYTES, _INSTRUCTION_BYTES, _ENTRY_BYTES = 16, 2500, 250
 _PIECE_BYTES = 50 << 20  # for the gates of one piece, unless the state itself is larger
 _HANDOVER_COPIES = 5  # of the state, while it passes from one piece to the next
 _RESERVE_BYTES = 150 << 20  # for Aer's libraries and threads, and for the counts
+_SOLVER_BYTES, _ANGLE_BYTES = (
+    2600,
+    100,
+)  # for each phase of a filter that is solved, and each angle that is listed
+_SHOT_BYTES, _COUNT_BYTES = 150, 400  # for each shot that Aer holds, and each distinct reading
+_THREADED_QUBITS = 16  # Aer uses one thread for a narrower state
 _MOST_QUBITS = 60  # no 64-bit machine can address more amplitudes
 ALTERNATIVES = (
     'Its prediction and its resources need no run. For a chain, plan with backend="aer", which leaves out '
@@ -43,13 +54,35 @@ def available_bytes() -> int:
     free = int(psutil.virtual_memory().available)
     with contextlib.suppress(OSError, ValueError):
         free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
-        used = process.memory_info()
-        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, getattr(used, "data", 0))):
-            if (cap := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
-                free = min(free, cap - taken)
-    return max(free - _RESERVE_BYTES, _PIECE_BYTES // 50)
+    if (room := _room_under_caps()) < math.inf:
+        if room > _RESERVE_BYTES:
+            _start_aer()
+        free = int(min(free, _room_under_caps()))
+    return max(free - _RESERVE_BYTES, free // 4, _PIECE_BYTES // 50)
+
+
+def _room_under_caps() -> float:
+    """Return how much more address space this process may take, which ``ulimit`` may have capped."""
+    import psutil
+
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return math.inf
+    process = psutil.Process()
+    used = process.memory_info()
+    taken = {psutil.RLIMIT_AS: used.vms, psutil.RLIMIT_DATA: getattr(used, "data", 0)}
+    caps = {kind: process.rlimit(kind)[0] for kind in taken}
+    return min(
+        (cap - taken[kind] for kind, cap in caps.items() if cap != psutil.RLIM_INFINITY), default=math.inf
+    )
+
+
+@cache
+def _start_aer() -> None:
+    """Make Aer load its libraries and start its threads, whose address space grows with the number of cores."""
+    circuit = QuantumCircuit(_THREADED_QUBITS)
+    circuit.h(circuit.qubits)
+    circuit.measure_all()
+    aer.execute(circuit, {"method": "statevector"})
 
 
 def state_fits(qubits: int) -> bool:
@@ -115,8 +148,23 @@ def piece_bytes(tape: Tape, qubits: int) -> int | None:
 def needed_bytes(tape: Tape, qubits: int, copies: int = 1, piece: int | None = None) -> int:
     """Return the memory of a run that holds this many state vectors, whole or in pieces of this size."""
     if piece is None:
-        return copies * (_AMPLITUDE_BYTES << qubits) + _gate_bytes(tape)
-    return _HANDOVER_COPIES * (_AMPLITUDE_BYTES << qubits) + piece
+        return copies * (_AMPLITUDE_BYTES << qubits) + _gate_bytes(tape) + phase_bytes(tape)
+    return _HANDOVER_COPIES * (_AMPLITUDE_BYTES << qubits) + piece + phase_bytes(tape)
+
+
+def phase_bytes(tape: Tape) -> int:
+    """Return the memory for the angles of the longest sequence. Only a filter's angles need the solver."""
+    needs = [0]
+    for loop in loops(tape):
+        schedule = loop.schedule
+        solved = (schedule.signed or schedule.ends is not None) and schedule.steps <= MAX_SOLVED_DEGREE
+        needs.append(schedule.steps * (_SOLVER_BYTES if solved else _ANGLE_BYTES))
+    return max(needs)
+
+
+def shot_bytes(shots: int, bits: int) -> int:
+    """Return the memory for the shots of a run that measures this many bits, and for their counts."""
+    return _SHOT_BYTES * min(shots, aer.SHOTS_AT_ONCE) + _COUNT_BYTES * min(shots, 1 << bits)
 
 
 def check_run(tape: Tape, qubits: int, force: bool, passes: float, memory: int) -> float:
@@ -124,14 +172,18 @@ def check_run(tape: Tape, qubits: int, force: bool, passes: float, memory: int) 
     check_width(qubits)
     gates = size(tape)
     what = f"This run has {figure(gates)} gates on {qubits} qubits"
-    if memory > available_bytes():
-        raise LimitError(
-            f"{what}, which takes {memory / 2**30:.3g} GiB of memory; "
-            f"{available_bytes() / 2**30:.3g} GiB are free. {ALTERNATIVES}"
-        )
+    check_memory(what, memory)
     seconds = estimated_seconds(tape, qubits, passes)
     check_time(what, seconds, force)
     return seconds
+
+
+def check_memory(what: str, memory: int) -> None:
+    """Refuse a simulation that takes more bytes than are free. ``what`` begins the message."""
+    if memory > (free := available_bytes()):
+        raise LimitError(
+            f"{what}, which takes {memory / 2**30:.3g} GiB of memory; {free / 2**30:.3g} GiB are free. {ALTERNATIVES}"
+        )
 
 
 def check_time(what: str, seconds: float, force: bool) -> None:

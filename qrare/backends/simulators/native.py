@@ -46,7 +46,8 @@ class _Diagonal(_AerGate):
     """Aer's diagonal gate, from its entries."""
 
     def __init__(self, entries: np.ndarray) -> None:
-        super().__init__("diagonal", len(entries).bit_length() - 1, entries.tolist())
+        super().__init__("diagonal", len(entries).bit_length() - 1, [])
+        self.params.extend(entries.tolist())  # Qiskit would look at each entry in turn
 
     def to_matrix(self) -> np.ndarray:
         return np.diag(self.params)

@@ -6,6 +6,7 @@ path never has to be held at once. Each shot is then its own run of a small stat
 
 from __future__ import annotations
 
+import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -71,6 +72,10 @@ class NarrowCircuit:
 
     def seconds(self, shots: int) -> float:
         return limits.estimated_seconds([self._steps], self.width, shots)
+
+    def needed_bytes(self) -> int:
+        """Aer runs a shot on each core, each with a state of its own."""
+        return limits.needed_bytes([self._steps], self.width, copies=os.cpu_count() or 1)
 
     def counts(self, shots: int, rng: np.random.Generator) -> RawCounts:
         circuit = QuantumCircuit(self.width, self._bits)

@@ -79,9 +79,9 @@ class StagedRun:
     def sample(self, shots: int, rng: np.random.Generator) -> RawCounts:
         width, first_stage = self.executable.num_qubits, self._narrow()
         limits.check_width(max(first_stage.width, len(self.ancillas)))
-        limits.check_time(
-            f"This run has {shots:,} shots on {width:,} qubits", seconds := self.seconds(shots), self.force
-        )
+        what = f"This run has {shots:,} shots on {width:,} qubits"
+        limits.check_memory(what, first_stage.needed_bytes())
+        limits.check_time(what, seconds := self.seconds(shots), self.force)
         at_once = max(1, _ENTRIES_AT_ONCE // max(width, 1 << len(self.ancillas)))
         counts: Counter[int] = Counter()
         with progress(f"Simulating {width:,} qubits, a few at a time (about {duration(seconds)})"):

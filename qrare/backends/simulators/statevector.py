@@ -75,7 +75,11 @@ class StatevectorRun:
 
         width = self._width
         piece_bytes = limits.piece_bytes(self._outline, width)
-        memory = limits.needed_bytes(self._outline, width, copies, piece_bytes)
+        # The outline may have fused a loop away, but its phases must still be solved.
+        memory = max(
+            limits.needed_bytes(self._outline, width, copies, piece_bytes), limits.phase_bytes(self.tape)
+        )
+        memory += limits.shot_bytes(shots, len(self.executable.measured))
         seconds = limits.check_run(self._outline, width, self.force, _passes(shots), memory)
         tape, circuit = self._fused(build=True), QuantumCircuit(width)
         if piece_bytes is None:

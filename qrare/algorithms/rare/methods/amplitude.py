@@ -9,11 +9,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from qrare._checks import Floats
+from qrare._facade import inner_of
 from qrare.algorithms.rare.methods.design import Design, Signal
 from qrare.algorithms.rare.methods.method import Method
 from qrare.algorithms.rare.problem.problem import Problem, Settings
 from qrare.algorithms.rare.problem.sources import Source
 from qrare.circuits import ProjectedUnitary, block_encoding, qsvt
+from qrare.circuits.multiplexer import least_two_qubit_gates
 from qrare.models.spectrum import TIE
 from qrare.qsp import certified, tuned
 from qrare.qsp.certified import Bands, Certificate
@@ -61,12 +63,13 @@ def certified_filter(settings: Settings, bands: Bands) -> Certificate:
 
 class AmplitudeMethod(Method):
     name = "amplitude"
+    filters_amplitudes = True
 
     def least_costs(self, problem: Problem) -> tuple[float, float]:
         """Bound the degree by Bernstein's inequality.
 
         The filter must stop any set of outcomes that far outweighs the rare ones, so its degree is at
-        least about the inverse of their amplitude.
+        least about the inverse of their amplitude. Each query also has the gates of the sampler.
         """
         if (spectrum := problem.spectrum) is None:
             return 0.0, 0.0
@@ -74,7 +77,9 @@ class AmplitudeMethod(Method):
             np.cumsum(spectrum.mass[::-1])[::-1] > _OUTWEIGHING * problem.target.mass
         ]
         queries = math.exp(min(outweighing.max(initial=0.0), 1000) / 2) / 2
-        return queries, queries * max(_GATES_PER_QUBIT * (problem.event.source.bits - 2), 0)
+        source = problem.event.source
+        around = max(_GATES_PER_QUBIT * (source.bits - 2), 0)
+        return queries, queries * (around + least_two_qubit_gates(inner_of(source.sampler)))
 
     def _design(self, problem: Problem) -> Design:
         signal = AmplitudeSignal(problem.event.source)

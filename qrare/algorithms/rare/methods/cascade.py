@@ -28,6 +28,7 @@ _OVERSHOOT = 1.15  # how far past the top of the sine a stage may turn
 class CascadeMethod(Method):
     name = "cascade"
     one_filter = False
+    filters_amplitudes = True
 
     def obstacle(self, problem: Problem) -> str | None:
         if problem.settings.degree is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,9 @@ import numpy as np
 
 from qrare._checks import Floats
 from qrare.algorithms.rare.problem.problem import Problem
+from qrare.backends.compiler.rotations import ROUND_OFF
 from qrare.circuits import ProjectedUnitary, SamplerCircuit
+from qrare.errors import MAX_SOLVED_DEGREE
 from qrare.qsp.amplification import Amplification
 from qrare.qsp.certified import Certificate
 from qrare.qsp.filters import Filter
@@ -24,6 +27,8 @@ TINY = 1e-300
 _SCRAMBLED = 0.4  # of faulty shots, as simulated on Heron devices
 _LEAST_PASSING = 0.2  # one fault does not scramble every ancilla
 _LEAST_HEIGHT = 0.01  # a filter of a fixed, low degree may promise no height at all on its pass band
+# In amplitude, as measured with a margin: the error of solved phases, and that of each rotation, which adds at random.
+_ERROR_OF_PHASES, _ERROR_OF_A_ROTATION = 3e-15, 4e-16
 
 
 class Signal(ABC):
@@ -152,6 +157,29 @@ class Design:
         """Return the total variation distance of these shares from the target, with what the spectrum hides."""
         target = self.problem.target
         return min(1.0, 0.5 * float(np.abs(shares - target.shares).sum()) + target.approximation_error)
+
+    @property
+    def round_off(self) -> float:
+        """Estimate the TVD that double precision adds, in solving the phases and in the gates' angles.
+
+        Those errors leave a stray amplitude, which counts against the amplitude that the filters pass.
+        Amplification raises both alike. A filter too long to solve never becomes numbers, and so has none.
+        """
+        degrees = [stage.filter.degree for stage in self.stages]
+        if max(degrees, default=0) > MAX_SOLVED_DEGREE:
+            return 0.0
+        calls, problem = sum(degrees) + 1, self.problem
+        rotations = calls * (problem.event.source.bits + 2)
+        stray = ROUND_OFF + _ERROR_OF_PHASES + _ERROR_OF_A_ROTATION * math.sqrt(rotations)
+        if self._passed is not None:
+            passed = float(self._passed[-1].sum())
+        else:
+            passed = (
+                problem.target.floor
+                * max(self.certificate.low if self.certificate else 1, _LEAST_HEIGHT) ** 2
+            )
+        herald = problem.proposal.source.herald_chance if self.stages else 1.0
+        return min(1.0, stray / math.sqrt(max(passed * herald, TINY)))
 
     def noisy_mass(self, fidelity: float, drawn: Floats, accepted: Floats) -> Floats:
         """Return the mass that is accepted at each level, if a shot is faultless with this chance.

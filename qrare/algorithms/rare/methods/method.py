@@ -10,7 +10,8 @@ import numpy as np
 
 from qrare.algorithms.rare.methods.design import Design
 from qrare.algorithms.rare.problem.improbable import Improbable
-from qrare.algorithms.rare.problem.problem import Problem
+from qrare.algorithms.rare.problem.problem import Problem, Settings
+from qrare.algorithms.rare.problem.sources import Source
 from qrare.errors import InputError
 
 _DEGREES = sorted({2 * round(half) for half in np.geomspace(1, 1000, 32)})
@@ -28,6 +29,9 @@ class Method(ABC):
     tilts: ClassVar[bool] = False
     """Whether it can draw from a tilted chain."""
 
+    filters_amplitudes: ClassVar[bool] = False
+    """Whether it only filters ``sqrt(P(x))``, so that its design can be made from bins of the spectrum."""
+
     def obstacle(self, problem: Problem) -> str | None:
         """Say why the method does not apply, and what to use instead; or return ``None`` if it applies."""
         if isinstance(problem.event, Improbable):
@@ -37,6 +41,10 @@ class Method(ABC):
     def competes(self, problem: Problem) -> bool:
         """Say whether ``method="auto"`` should try it."""
         return self.obstacle(problem) is None and (self.tilts or not problem.settings.tilt)
+
+    def check_size(self, source: Source, settings: Settings) -> None:
+        """Raise ``LimitError`` if the source alone shows that no design fits, before its spectrum is worked out."""
+        return
 
     def least_costs(self, problem: Problem) -> tuple[float, float]:
         """Return lower bounds on the queries and on the CX for each accepted shot, without designing."""

@@ -37,6 +37,7 @@ class HermitianSignal(AmplitudeSignal):
 
 class PaperMethod(Method):
     name = "paper"
+    filters_amplitudes = True
 
     def competes(self, problem: Problem) -> bool:
         return False

@@ -15,8 +15,10 @@ from qrare.algorithms.rare.methods.assembly import t_gates_per_accepted_shot, tw
 from qrare.algorithms.rare.methods.design import TINY, Design
 from qrare.algorithms.rare.methods.method import Method
 from qrare.algorithms.rare.problem.chosen import Chosen
-from qrare.algorithms.rare.problem.problem import Problem
-from qrare.errors import LimitError
+from qrare.algorithms.rare.problem.problem import Problem, Settings
+from qrare.algorithms.rare.problem.sources import Source
+from qrare.circuits.scores import local_sum
+from qrare.errors import MAX_BLOCK_GATES, LimitError
 from qrare.models.path_sums import PathSums
 from qrare.models.spectrum import finest
 from qrare.models.sum_spectrum import spectra
@@ -46,6 +48,13 @@ class SurprisalMethod(Method):
             else '"amplitude" or "cascade"'
         )
         return f'method="surprisal" does not apply here: {reason}. Use {instead}.'
+
+    def check_size(self, source: Source, settings: Settings) -> None:
+        if source.chain is None or settings.band is not None or settings.degree is not None:
+            return
+        if 2 * sum(table.size for table in source.chain.tables) > MAX_BLOCK_GATES:  # fewer surely fit
+            sums = PathSums.of_surprisal(source.chain, impossible=0.0)
+            local_sum(sums.in_differences() or sums).check_size()
 
     def _design(self, problem: Problem) -> Design:
         problem, sums = _on_a_chain(problem)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import json
 import math
@@ -41,8 +42,7 @@ class PlannedCircuit(Executable):
         pilot: What was measured for it, if anything.
         parts: Each block on the way to the circuit, by name.
         alternatives: If ``method="auto"`` chose it, the costs of each method that was tried.
-        amplified_gates: If amplification was left out so that it can be simulated, the CX for each
-            accepted shot that it would take with it.
+        amplified: If amplification was left out so that it can be simulated, the circuit that has it.
         for_device: If it was planned for a device's noise, the device and the modelled TVD.
         asked: The arguments of ``plan`` other than the sources and the backend, as JSON data or a ``Condition``.
     """
@@ -57,10 +57,23 @@ class PlannedCircuit(Executable):
             pilot.success if pilot else design.success,
         )
         self.bond_dimension = design.signal.bond_dimension(design) if design.signal else None
-        self.amplified_gates: float | None = None
+        self.amplified: PlannedCircuit | None = None
         self.alternatives: dict[str, dict[str, Any]] = {}
         self.for_device: dict[str, Any] | None = None
         self.asked: list[Any] | None = None
+
+    def restated(self, design: Design) -> PlannedCircuit:
+        """Return the same gates under a design that differs only in the spectrum that it predicts from."""
+        same = copy.copy(self)
+        same.design, same.predicted_success = design, design.success
+        for name in ("prediction", "direct", "classical_costs"):
+            vars(same).pop(name, None)
+        return same
+
+    @property
+    def amplified_gates(self) -> float | None:
+        """If amplification was left out, the CX for each accepted shot that the circuit would take with it."""
+        return None if self.amplified is None else self.amplified.costs()["two_qubit_gates"]
 
     @cached_property
     def prediction(self) -> Prediction:
@@ -69,7 +82,7 @@ class PlannedCircuit(Executable):
         found = self.pilot.findings
         mass, bound = (
             found.spectrum.rare_mass(self.design.problem.event.cut),
-            (self.design.bound or 0) + found.zeta,
+            (self.design.bound or 0) + self.design.round_off + found.zeta,
         )
         return Prediction(
             self.success, mass, None, None, min(bound, 1.0), found.zeta, self.design, estimated=True
@@ -111,10 +124,13 @@ class PlannedCircuit(Executable):
 
     def compared(self) -> dict[str, dict[str, Any]]:
         """Return the costs of the methods that ``auto`` tried, and of the direct preparation beside them."""
-        if not self.alternatives or self.direct is None:
-            return self.alternatives
+        if not self.alternatives:
+            return {}
+        tried = self.alternatives | {self.design.method: self.costs()}  # it may have changed since it won
+        if self.direct is None:
+            return tried
         direct = {"degree": 0, "queries": 0, "signal_calls": 0, "two_qubit_gates": self.direct.gates}
-        return self.alternatives | {"direct": direct}
+        return tried | {"direct": direct}
 
     @cached_property
     def classical_costs(self) -> dict[str, Any]:

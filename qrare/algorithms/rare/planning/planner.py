@@ -14,8 +14,10 @@ from qrare import _checks
 from qrare._checks import Seed
 from qrare._progress import step
 from qrare.algorithms.rare.methods.design import Design
+from qrare.algorithms.rare.methods.method import Method
 from qrare.algorithms.rare.methods.table import METHODS, competing
 from qrare.algorithms.rare.planning import noisy
+from qrare.algorithms.rare.planning.coarse import planned_in_bins
 from qrare.algorithms.rare.planning.piloted import PilotRequest, piloted
 from qrare.algorithms.rare.planning.planned import PlannedCircuit
 from qrare.algorithms.rare.planning.plans import Plan
@@ -30,7 +32,10 @@ from qrare.backends.resolve import Backend, resolve
 from qrare.errors import MIN_RARE_MASS, InputError, LimitError, QrareWarning
 
 AMPLIFICATIONS = ("auto", "grover", "fixed-point", "none")
-_HOPELESS = 10  # a method whose bound is this many times the best so far is not even designed for comparison
+# A method that its bound shows cannot win is designed for comparison only if its filter is short, so that
+# this is quick, and if the bound is within this factor of the best cost so far.
+_QUICK_DEGREE, _HOPELESS = 100, 10
+_NOTABLE_ROUND_OFF = 0.1  # of the tolerance
 
 
 def plan(
@@ -151,6 +156,7 @@ def plan(
     def finished(planned: PlannedCircuit) -> Plan:
         wanted = value if isinstance(value, Condition) else float(value)
         planned.asked = [keyword, wanted, vars(settings), method, floor, black_box, pilot is not None]
+        _warn_of_round_off(planned)
         return Plan(planned)
 
     if pilot is not None:
@@ -161,14 +167,17 @@ def plan(
         request = PilotRequest(pilot, _checks.number("confidence", confidence, 0, 1), seed, floor)
         return finished(_with_pilot(origin, (keyword, value), settings, request, method))
     drawn = origin if draw_from is None else origin.matched(draw_from, "draw_from")
+    if method != "auto" and keyword != "event" and drawn is origin:
+        METHODS[method].check_size(origin, settings)
     asked = _Asked(origin, drawn, keyword, value, floor, herald_probability)
     blind = black_box or (band is not None and floor is not None and not (origin.knowable and drawn.knowable))
     # The fits multiply many small matrices, for which several threads are far slower than one.
     with step("Planning"), threadpool_limits(1, "blas"):
-        if keyword == "event":
-            target = _event_target(asked, settings, black_box)
-        else:
-            target = (_blind_target if blind else _target_from_p)(asked, settings)
+        with step("Working out the probabilities"):
+            if keyword == "event":
+                target = _event_target(asked, settings, black_box)
+            else:
+                target = (_blind_target if blind else _target_from_p)(asked, settings)
         problem = Problem.of(
             target, replace(settings, tilt=settings.tilt and settings.tilt * target.event.unit)
         )
@@ -177,7 +186,9 @@ def plan(
         if device is not None and problem.spectrum is not None:
             return finished(noisy.best_for_device(problem, methods, device))
         if method != "auto" or degree is not None:
-            planned = PlannedCircuit(methods[0].design(problem))
+            planned = _designed(methods[0], problem)
+        elif all(each.filters_amplitudes for each in methods):  # then only the winner needs its full check
+            planned = planned_in_bins(problem, _cheapest)
         else:
             planned = _cheapest(problem)
         _warn_of_leak(planned)
@@ -201,6 +212,19 @@ def _with_pilot(
     return PlannedCircuit(*piloted(source, asked, settings, request, design))
 
 
+def _warn_of_round_off(planned: PlannedCircuit) -> None:
+    """Angles are floats, so an amplitude near their round-off cannot be filtered out of the rest."""
+    error, tolerance = planned.design.round_off, planned.design.problem.settings.tolerance
+    if error > _NOTABLE_ROUND_OFF * tolerance:
+        warnings.warn(
+            f"The gates' angles have double precision, and beside so small a rare mass their round-off may add "
+            f"{error:.2g} to the TVD, where the tolerance is {tolerance:g}. The prediction includes that. Raise "
+            "the threshold or the tolerance; for a chain, leave the method and the tilt to the planner.",
+            QrareWarning,
+            stacklevel=4,
+        )
+
+
 def _warn_of_leak(planned: PlannedCircuit) -> None:
     """A filter with a band meets its tolerance only apart from what leaks through the band."""
     settings = planned.design.problem.settings
@@ -213,7 +237,7 @@ def _warn_of_leak(planned: PlannedCircuit) -> None:
             f"{leaking}, and their mass has not been measured. It may be large: half of the accepted shots may not "
             'be rare. Give a pilot, such as pilot="aer", to measure and bound it, or use sample_rare.'
         )
-    elif zeta and tvd > settings.tolerance and settings.degree is None:
+    elif zeta and tvd - planned.design.round_off > settings.tolerance and settings.degree is None:
         message = (
             f"{leaking}. They weigh {zeta:.2g} of the rare mass, so the TVD is {tvd:.2g}, above the tolerance of "
             f"{settings.tolerance:g}. Narrow the band, or leave it out."
@@ -275,6 +299,14 @@ def _target_from_p(asked: _Asked, settings: Settings) -> Target:
     return known_target(event, drawn, settings.tolerance, asked.min_mass)
 
 
+def _designed(method: Method, problem: Problem) -> PlannedCircuit:
+    def planner(seen: Problem) -> PlannedCircuit:
+        return PlannedCircuit(method.design(seen))
+
+    with step(f"Designing by the {method.name} method"):
+        return planned_in_bins(problem, planner) if method.filters_amplitudes else planner(problem)
+
+
 def _cheapest(problem: Problem) -> PlannedCircuit:
     """Design by each method that competes, and note on the winner what the others would cost."""
     circuits: dict[str, PlannedCircuit] = {}
@@ -283,13 +315,15 @@ def _cheapest(problem: Problem) -> PlannedCircuit:
     methods, least = competing(problem), math.inf
     for method in reversed(methods):  # the likeliest winner first
         queries, gates = method.least_costs(problem)
-        if gates > _HOPELESS * least:
+        decisive = queries >= _QUICK_DEGREE and problem.settings.minimize == "two_qubit_gates"
+        if gates > (1 if decisive else _HOPELESS) * least:
             bounds = {"degree": None, "queries": queries, "signal_calls": 0, "two_qubit_gates": gates}
             costs[method.name] = bounds | {"at_least": True}
             continue
         try:
-            circuits[method.name] = PlannedCircuit(method.design(problem))
-            costs[method.name] = circuits[method.name].costs()
+            circuits[method.name] = _designed(method, problem)
+            with step("Counting gates"):
+                costs[method.name] = circuits[method.name].costs()
             least = min(least, costs[method.name]["two_qubit_gates"] or math.inf)
         except LimitError as error:
             costs[method.name], refusal = {"refused": str(error)}, refusal or error

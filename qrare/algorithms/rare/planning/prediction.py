@@ -31,7 +31,8 @@ class Prediction(Printable):
         rare_mass: The chance that a plain draw from the source is rare.
         rare_outcomes: How many outcomes are rare. It is also ``None`` where they are too many to count exactly.
         tvd: The total variation distance between accepted shots and the exact distribution of the
-            rare outcomes. Where nearby probabilities were binned, the error of that is included.
+            rare outcomes. It includes the error of binning nearby probabilities, and an estimate of the
+            round-off in phases and gates. ``tvd_bound`` includes that round-off too.
         tvd_bound: For a plan with a ``band``: the distance is at most this plus ``zeta``, whatever P is.
             For a plan with a ``pilot``, ``zeta`` is included already.
         zeta: For a plan with a ``band``: the mass of the outcomes in the band, over the rare mass.
@@ -95,8 +96,9 @@ def predict(design: Design) -> Prediction:
     problem, accepted = design.problem, design.accepted
     target = problem.target.reported
     spectrum, cut, band = target.spectrum, problem.event.cut, problem.settings.band
+    bound = None if design.bound is None else min(design.bound + design.round_off, 1.0)
     if spectrum is None or accepted is None:
-        return Prediction(None, None, None, None, design.bound, None, design)
+        return Prediction(None, None, None, None, bound, None, design)
     rare, rare_mass = spectrum.rare(cut), target.mass
     hidden = isinstance(target.event, Chosen) and isinstance(
         target.base.path_law, HiddenLaw
@@ -109,8 +111,8 @@ def predict(design: Design) -> Prediction:
     estimated = spectrum.estimated or (
         problem.target.original is not None and problem.target.model_error > TIE
     )
-    tvd = design.tvd_of(accepted)
-    return Prediction(design.success, rare_mass, outcomes, tvd, design.bound, zeta, design, estimated)
+    tvd = min(design.tvd_of(accepted) + design.round_off, 1.0)
+    return Prediction(design.success, rare_mass, outcomes, tvd, bound, zeta, design, estimated)
 
 
 def outcome_table(design: Design) -> tuple[np.ndarray, Floats, Floats]:

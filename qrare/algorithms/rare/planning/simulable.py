@@ -39,9 +39,7 @@ def simulable(planned: PlannedCircuit, for_simulator: bool) -> PlannedCircuit:
     quicker = PlannedCircuit(unamplified)
     if _seconds(quicker) > min(amplified_seconds / _LEAST_GAIN, _PATIENT_SECONDS):
         return planned
-    quicker.alternatives, quicker.amplified_gates = planned.alternatives, planned.costs()["two_qubit_gates"]
-    if quicker.alternatives:
-        quicker.alternatives[design.method] = quicker.costs()
+    quicker.alternatives, quicker.amplified = planned.alternatives, planned
     return quicker
 
 

@@ -46,12 +46,14 @@ class Improbable(Event):
         return self.source.surprisals(codes)
 
     def spectra(self, drawn: Source) -> Iterable[Spectrum]:
+        if drawn is self.source and drawn.chain is None and not drawn.listable:
+            return [drawn.hidden_spectrum.estimate(cut=self.cut)]
+        if drawn is self.source:
+            return drawn.spectra()
         if (sums := self._sums(drawn, math.inf)) is not None:
             return spectra(sums)
-        if drawn is self.source and not drawn.listable:
-            return [drawn.hidden_spectrum.estimate(cut=self.cut)]
         codes, mass = drawn.table
-        return [Spectrum.of(mass if drawn is self.source else self.source.probabilities(codes), mass)]
+        return [Spectrum.of(self.source.probabilities(codes), mass)]
 
     def local_terms(self, drawn: Source) -> PathSums | None:
         # A gate cannot turn by an infinite angle, so an impossible step just carries a path past the cut.

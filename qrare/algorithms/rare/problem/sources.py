@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -27,8 +27,10 @@ from qrare.models.distribution import Distribution
 from qrare.models.hidden import HiddenMarkovModel
 from qrare.models.hidden_spectrum import HiddenSpectrum
 from qrare.models.path_law import ChainLaw, HiddenLaw, PathLaw, code_array
+from qrare.models.path_sums import PathSums
 from qrare.models.paths import ChainPaths, Paths
-from qrare.models.spectrum import surprisal_of
+from qrare.models.spectrum import Spectrum, surprisal_of
+from qrare.models.sum_spectrum import spectra
 
 # A circuit within both limits is simulated to learn its distribution.
 _MOST_SIMULATED_QUBITS, _MOST_SIMULATED_SECONDS = 24, 120.0
@@ -50,6 +52,7 @@ class Source:
         self.model: Paths | Distribution | None = None
         self.labels = labels.INTEGERS
         self._herald_chance: float | None = 1.0
+        self._spectra: list[Spectrum] = []
         if outcome is not None and not isinstance(source, QuantumCircuit):
             raise InputError("outcome picks the qubits of a circuit; this source already knows its own.")
         if isinstance(source, Paths):
@@ -230,6 +233,15 @@ class Source:
             return codes[order], values[order]
         law = self._simulated / self._simulated.sum() if self.model is None else self.model.probabilities
         return np.flatnonzero(law), law[law > 0]
+
+    def spectra(self) -> Iterator[Spectrum]:
+        """Yield the spectrum of P: the exact one, or ever finer binned ones. Each is worked out only once."""
+        if self.chain is not None:
+            yield from spectra(PathSums.of_surprisal(self.chain), self._spectra)
+            return
+        if not self._spectra:
+            self._spectra.append(Spectrum.of(self.table[1]))
+        yield from self._spectra
 
     def surprisals(self, wanted: np.ndarray) -> Floats:
         """Return ``-ln P`` of each of these outcomes. Unlike P, it does not underflow for long paths."""

@@ -126,6 +126,9 @@ class MatrixProductRun:
         if predicted is not None and predicted < _RESOLVED * max(self.gates, 1) * ALWAYS_DROPPED:
             raise LimitError(self._unresolved())
         self._check_size(self._expected_bond, self.seconds(shots))
+        limits.check_memory(
+            "This run must work out the phases of a long sequence", limits.phase_bytes(self._tape)
+        )
         self._evolver, self._gates_left = Evolver(max(truncation, ALWAYS_DROPPED)), self.gates
         self._seconds_left = self.seconds(0)
         self._state = ProductState.zeros(self._width)
