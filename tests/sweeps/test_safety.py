@@ -248,3 +248,19 @@ def test_a_sweep_that_is_stopped_leaves_no_worker_and_no_traceback(tmp_path, spa
     _, said = process.communicate(timeout=30)  # the pipes stay open while any worker lives
     assert (process.returncode, "Traceback" in said) == (code, False), said
     assert workers and len(table(out)) > 1
+
+
+def test_the_plot_of_a_black_box_counts_for_each_shot(cli, tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr("qrare.plots.canvas.save", lambda figure, _: figures.append(figure))
+    blind = ("--black-box", "--band", 0.5, "--min-mass", 0.01, "--method", "amplitude")
+    assert (
+        cli("sweep", STORED / "spec.toml", *blind, "--amplify", "none", "--plot", tmp_path / "p.png")[0] == 0
+    )
+    assert figures[0].axes[0].get_ylabel() == "two-qubit gates per shot"
+
+
+def test_a_sweep_with_nothing_to_draw_still_ends_well(cli, tmp_path):
+    plot = tmp_path / "p.png"
+    assert cli("sweep", STORED / "spec.toml", "--threshold", 1e-9, "--plot", plot)[0] == 0
+    assert plot.exists()
