@@ -1,1 +1,1 @@
-"""Measurements for docs/performance.md. Speeds are ratios to a peer in the same run."""
+"""Measurements for docs/explanation/performance.md. Speeds are ratios to a peer in the same run."""

@@ -1,4 +1,4 @@
-"""``python -m benchmarks [NAME ...]`` measures, and rewrites those sections of docs/performance.md."""
+"""``python -m benchmarks [NAME ...]`` measures, and rewrites those sections of docs/explanation/performance.md."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ NAMES = (
     "gibbs",
     "specs",
 )
-PAGE = ROOT / "docs" / "performance.md"
+PAGE = ROOT / "docs" / "explanation" / "performance.md"
 
 
 def write(name: str, text: str) -> None:

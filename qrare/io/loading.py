@@ -73,7 +73,7 @@ def load(
     A transition matrix gives a chain, and so does a series of observed states, to which a chain is
     fitted. Rates give a chain in continuous time, and a column of counts or probabilities gives a
     distribution. A table that could be more than one of these is refused, with the options for each.
-    ``docs/files.md`` lists the layouts. One line says how the file was understood. It goes to the logger
+    ``docs/reference/files.md`` lists the layouts. One line says how the file was understood. It goes to the logger
     ``qrare.load``, and so by default to standard error. An option that is ``None`` is worked out from the file.
 
     Args:

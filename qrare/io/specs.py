@@ -59,7 +59,7 @@ Spec = dict[str, Any]
 def load_spec(path: _files.PathLike) -> Spec:
     """Read a problem from a TOML file, as the keyword arguments of ``qrare.plan``.
 
-    ``docs/files.md`` gives the format. A spec that has a list in place of a value is meant for
+    ``docs/reference/files.md`` gives the format. A spec that has a list in place of a value is meant for
     ``qrare.sweep``. If ``length`` is such a list, the source is returned as a process and not as paths.
 
     Args:

@@ -38,7 +38,7 @@ def sweep(specs: Any, *, executor: Executor | None = None, out: _files.PathLike 
             Several sweeps may write to one file at once.
 
     Returns:
-        A dictionary for each case, in order, with the columns that ``docs/sweeps.md`` lists. A case
+        A dictionary for each case, in order, with the columns that ``docs/how-to/sweeps.md`` lists. A case
         that fails raises nothing, and has the reason under ``"error"``.
 
     Raises:

@@ -105,7 +105,7 @@ class RecordedCircuit:
 
 @dataclass
 class Record:
-    """A job. ``docs/hardware.md`` describes the format.
+    """A job. ``docs/reference/jobs.md`` describes the format.
 
     Attributes:
         request: A hash of what was asked for, by which a repeated request is known.

@@ -27,7 +27,7 @@ _REPEAT = "Repeat the same call or command to go on from there: no finished roun
 
 @dataclass
 class RunRecord:
-    """An unfinished run. ``docs/hardware.md`` describes the format.
+    """An unfinished run. ``docs/reference/jobs.md`` describes the format.
 
     Attributes:
         id: A hash of what was asked for.
