@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint counts bench notebooks
+.PHONY: demo test quick lint counts docs site oldest bench notebooks
 
 demo: .venv/.run
 	$(BIN)/qrare demo
 
-test: lint counts
+test: lint counts site
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 quick: .venv/.test
@@ -20,6 +20,20 @@ lint: .venv/.test
 
 counts: .venv/.test
 	for spec in circuits/*.toml; do $(BIN)/qrare resources $$spec --check || exit 1; done
+
+docs: .venv/.test
+	$(BIN)/python docs/generate.py --names
+	$(MAKE) site
+
+site: .venv/.test
+	$(BIN)/python docs/generate.py
+	$(BIN)/sphinx-build -q -W --keep-going -c docs . build/site
+
+oldest:
+	$(PYTHON) -m venv .venv-oldest
+	$(PYTHON) tests/oldest.py > .venv-oldest/floors.txt
+	.venv-oldest/bin/python -m pip install -q -c .venv-oldest/floors.txt -e ".[test]"
+	.venv-oldest/bin/pytest -q -n 2 --dist worksteal -m "not slow"
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ONLY)

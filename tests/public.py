@@ -3,8 +3,8 @@
 import importlib
 import inspect
 
-MODULES = ["qrare", *(f"qrare.{name}" for name in ("circuits", "qsp", "plots", "errors", "models.theory"))]
-MODULES += [f"qrare.algorithms.{name}" for name in ("walks", "rejection", "loaders", "gibbs", "games")]
+from docs.generate import MODULES
+
 MADE_BY_US = ("Plan", "Job", "Samples")
 """Classes whose constructors are not public."""
 

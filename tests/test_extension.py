@@ -25,7 +25,7 @@ def test_a_new_method(monkeypatch):
     monkeypatch.setitem(METHODS, Unamplified.name, Unamplified())
     plan = qrare.plan(coin(3), threshold=0.02, method="unamplified")
     assert (plan.method, plan.stages[0][1]) == ("unamplified", 1)
-    assert "unamplified" in repr(qrare.plan(coin(3), threshold=0.02))
+    assert "unamplified" in repr(qrare.plan(coin(3), threshold=0.02).details())
 
 
 def test_a_new_event(monkeypatch):

@@ -10,7 +10,7 @@ from qrare.algorithms.rare.planning import experiments
 from qrare.backends.executable import Executable
 from qrare.backends.resolve import resolve
 from qrare.cli import terminal
-from qrare.cli.shared import Options, executor_for, figures_of, make_plan, single_case, spec_of
+from qrare.cli.shared import Options, executor_for, figures_of, make_plan, plan_view, single_case, spec_of
 from qrare.errors import MAX_LENGTH, MAX_SHOTS, InputError
 from qrare.io import results, specs
 
@@ -58,7 +58,9 @@ def experiment(options: Options) -> None:
     data = {
         name: figures_of(run) | {"two_qubit_gates": found.two_qubit_gates[name]} for name, run in runs.items()
     }
-    terminal.show(options, inner_of(plan).summary() | {"runs": data}, view_of(plan), view_of(found))
+    terminal.show(
+        options, inner_of(plan).summary() | {"runs": data}, plan_view(plan, options), view_of(found)
+    )
     if "plot" in options:
         qrare.plots.canvas.save(qrare.plots.experiment(found), options["plot"])
 

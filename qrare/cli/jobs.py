@@ -13,6 +13,7 @@ from qrare.cli.shared import (
     Options,
     executor_for,
     make_plan,
+    plan_view,
     report_samples,
     single_case,
     spec_of,
@@ -32,13 +33,13 @@ def submit(options: Options) -> None:
     if "dry_run" in options:
         report = plan.check(executor, shots=shots)
         data = inner_of(plan).summary() | preflight.as_json(report)
-        terminal.show(options, data, view_of(plan), view_of(report))
+        terminal.show(options, data, plan_view(plan, options), view_of(report))
         return
     if (report := plan.check(executor, shots=shots)).ok and report.signal is False:
         terminal.say("qrare: warning: this run is not expected to beat uniform bits. --dry-run says more.")
     sent = plan.submit(executor, shots=shots, force="force" in options)
     data = inner_of(plan).summary() | inner_of(sent).record.overview()
-    terminal.show(options, data, view_of(plan), view_of(sent))
+    terminal.show(options, data, plan_view(plan, options), view_of(sent))
     terminal.say(f"Get the result with: qrare fetch {sent.id}")
 
 

@@ -6,7 +6,7 @@ import math
 from pathlib import Path
 
 from qrare import _checks
-from qrare._display import Table, View, view_of
+from qrare._display import Table, View
 from qrare._facade import inner_of
 from qrare.algorithms.rare.planning.plans import Plan
 from qrare.algorithms.rare.planning.prediction import rare_rows
@@ -14,7 +14,15 @@ from qrare.backends.costs.resources import Resources, as_json, facts_of
 from qrare.backends.resolve import AER, ALL_TO_ALL, resolve
 from qrare.backends.results.samples import Samples, has_long_paths
 from qrare.cli import costs, terminal
-from qrare.cli.shared import DEFAULT_SHOTS, Options, make_plan, report_samples, single_case, spec_of
+from qrare.cli.shared import (
+    DEFAULT_SHOTS,
+    Options,
+    make_plan,
+    plan_view,
+    report_samples,
+    single_case,
+    spec_of,
+)
 from qrare.errors import InputError
 from qrare.io import circuits, results
 
@@ -38,7 +46,7 @@ def plan(options: Options) -> None:
     rows = rare_rows(design) if prints_outcomes or "out" in options else []
     if "out" in options:
         results.write_csv(options["out"], _RARE_COLUMNS, rows)
-    views = [view_of(planned)]
+    views = [plan_view(planned, options)]
     if prints_outcomes:
         header = [column.replace("_", " ") for column in _RARE_COLUMNS]
         views.append(View("Rare outcomes", [], [Table(header, rows)]))
@@ -59,7 +67,7 @@ def sample(options: Options) -> None:
         force="force" in options,
         mitigate="mitigate" in options,
     )
-    report_samples(options, inner_of(planned).summary(), samples, view_of(planned))
+    report_samples(options, inner_of(planned).summary(), samples, plan_view(planned, options))
     _plot_if_asked(options, planned, samples)
 
 
@@ -96,7 +104,9 @@ def resources(options: Options) -> None:
     data = (
         inner_of(planned).summary() | as_json(counts[0]) | {"backends": [as_json(count) for count in counts]}
     )
-    terminal.show(options | {"rows": len(table.rows)}, data, view_of(planned), View("Resources", [], [table]))
+    terminal.show(
+        options | {"rows": len(table.rows)}, data, plan_view(planned, options), View("Resources", [], [table])
+    )
     if "plot" in options:
         from qrare import plots
 

@@ -77,6 +77,10 @@ def make_plan(arguments: specs.Spec, options: Options, *, for_noise_of: Backend)
     return plan(**keywords)
 
 
+def plan_view(plan: Plan, options: Options) -> View:
+    return view_of(plan.details() if "details" in options else plan)
+
+
 def fields_of(result: Any) -> dict[str, Any]:
     """Return a result's public fields, for JSON."""
     return {name: value for name, value in vars(result).items() if not name.startswith("_")}

@@ -38,3 +38,19 @@ def test_the_wheel_installs_and_runs_outside_the_checkout(tmp_path):
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     assert run(python, "-c", "import qrare; print(qrare.__file__)").startswith(str(packages))
     assert json.loads(run(python.with_name("qrare"), "demo", "--json"))["rare_outcomes"] == 12_804_509
+    (tmp_path / "box.qasm").write_text('OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; ry(0.6) q;')
+    box = (
+        python.with_name("qrare"),
+        "sample-rare",
+        "box.qasm",
+        "--threshold",
+        "0.02",
+        "--samples",
+        "3",
+        "--json",
+    )
+    assert json.loads(run(*box))["samples"] == [{"outcome": 3, "count": 3}]
+    event = (
+        "import qrare; print(qrare.probability(qrare.perturbed_coin(0.1).paths(9, 0), qrare.visits(1)).exact)"
+    )
+    assert float(run(python, "-c", event)) == pytest.approx(1 - 0.9**9)

@@ -6,7 +6,6 @@ import inspect
 import json
 import os
 import pkgutil
-import re
 import shutil
 from pathlib import Path
 
@@ -15,6 +14,7 @@ import pytest
 from public import MADE_BY_US, MODULES
 
 import qrare
+from docs.generate import names_page
 from qrare import _display
 from qrare.algorithms import games, gibbs, loaders, rejection, walks
 from qrare.cli import arguments
@@ -175,12 +175,8 @@ def test_the_guard_allows_only_additions(current, kept):
     assert (broken_promises(["f(a, b=1, *, c, d=2)"], [current]) == []) == kept
 
 
-def test_the_api_page_lists_the_public_names():
-    sections = re.findall(
-        r"^## `([\w.]+)`\n(.*?)(?=^## |\Z)", (HERE.parents[1] / "docs/api.md").read_text(), re.M | re.S
-    )
-    listed = {module: sorted(re.findall(r"^\| `(\w+)", text, re.M)) for module, text in sections}
-    assert listed == {name: sorted(importlib.import_module(name).__all__) for name in MODULES}
+def test_the_list_of_names_is_the_generated_one():
+    assert (HERE.parents[1] / "docs/reference/api.md").read_text() == names_page(), "Run make docs."
 
 
 def test_no_submodule_hides_a_name():

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 from qrare import _checks
 from qrare._checks import Seed
-from qrare._display import Table, View, figure, from_log, roughly
+from qrare._display import Printable, Table, View, figure, from_log, roughly
 from qrare.algorithms.rare.methods.amplitude import AmplitudeSignal
 from qrare.algorithms.rare.methods.design import Design
 from qrare.algorithms.rare.methods.exact import ExactMethod
@@ -86,32 +88,57 @@ class Plan(Program):
         executor, mitigate = resolve(backend, self.num_qubits), _checks.flag("mitigate", mitigate)
         return experiment(self._inner, executor, request, mitigate, _checks.generator(seed))
 
-    def _view(self) -> View:
+    def details(self) -> Printable:
+        """Describe the plan in full: also its filter, its amplification, and what other methods would cost.
+
+        Returns:
+            An object to print, or to show in a notebook.
+        """
         planned = self._inner
-        design, event = planned.design, planned.design.problem.event
-        facts: list[tuple[str, object]] = [
-            ("event", event.text)
-            if isinstance(event, Chosen)
-            else ("threshold", from_log(self.log_threshold)),
-            ("method", self.method + (" (chosen by auto)" if planned.alternatives else "")),
+        inside: list[tuple[str, object]] = [
             *([("tilt", self.tilt)] if self.tilt else []),
-            ("filter", _filter_text(design)),
+            ("filter", _filter_text(planned.design)),
             ("amplification", _amplification_text(planned)),
         ]
         if len(self.stages) > 1:
-            facts.append(("stages (degree x calls)", ", ".join(f"{d:,} x {r:,}" for d, r in self.stages)))
-        facts += self._facts() + facts_of(self.predict())
+            inside.append(("stages (degree x calls)", ", ".join(f"{d:,} x {r:,}" for d, r in self.stages)))
+        facts = [*self._main_facts(), *inside, *self._facts()[1:], *_classical_facts(planned)]
+        return _Details(View("Plan", facts, [self._alternatives()] if planned.alternatives else []))
+
+    def _main_facts(self) -> list[tuple[str, object]]:
+        """What is asked for, how well it is met, and what it costs."""
+        planned, event = self._inner, self._inner.design.problem.event
+        wanted = (
+            ("event", event.text)
+            if isinstance(event, Chosen)
+            else ("threshold", from_log(self.log_threshold))
+        )
+        facts = [wanted, *facts_of(self.predict())]
         if planned.for_device:
-            facts.append(("planned for", planned.for_device["backend"]))
-            facts.append(("modelled TVD under its noise", planned.for_device["tvd"]))
+            facts.append((f"modelled TVD on {planned.for_device['backend']}", planned.for_device["tvd"]))
+        facts += [
+            ("method", self.method + (" (chosen by auto)" if planned.alternatives else "")),
+            self._facts()[0],
+        ]
+        costs, unit = planned.costs(), "for each accepted shot" if self.success else "for each shot"
+        for name, key in (("queries", "queries"), ("CX", "two_qubit_gates"), ("T gates", "t_gates")):
+            if costs.get(key) is not None and math.isfinite(costs[key]):
+                facts.append((f"{name} {unit}", round(costs[key])))
         if planned.direct is not None and self.method != "direct":
             gates, is_bound = planned.direct
             facts.append(("direct, from a table of the answer", f"{'at most ' * is_bound}{gates:,} CX"))
         if self.pilot:
             spent = f"{self.pilot.queries:,} queries and {self.pilot.two_qubit_gates:,} two-qubit gates, once"
             facts += [("the pilot spent", spent), ("its confidence", self.pilot.confidence)]
-        facts += _classical_facts(planned)
-        return View("Plan", facts, [self._alternatives()] if planned.alternatives else [])
+        return facts
+
+    def _view(self) -> View:
+        planned, facts = self._inner, self._main_facts()
+        if planned.amplified_gates is not None:
+            facts.append(("amplification", _amplification_text(planned)))
+        if planned.design.problem.spectrum is None or planned.pilot:  # a black box, which has real rivals
+            facts += _classical_facts(planned)[1:]
+        return View("Plan (.details() or --details says more)", facts)
 
     def _alternatives(self) -> Table:
         columns = ("degree", "queries", "signal_calls", "two_qubit_gates")
@@ -127,6 +154,14 @@ class Plan(Program):
                 rows.append([method, *(costs[key] and round(costs[key]) for key in columns)])
         unit = "per accepted shot" if self.success else "per shot"
         return Table([unit, "degree", "queries", "signal calls", "CX"], rows)
+
+
+class _Details(Printable):
+    def __init__(self, view: View) -> None:
+        self._shown = view
+
+    def _view(self) -> View:
+        return self._shown
 
 
 def _classical_facts(planned: PlannedCircuit) -> list[tuple[str, object]]:
@@ -160,7 +195,7 @@ def _filter_text(design: Design) -> str:
     made = (
         "tuned to the known P"
         if design.bound is None
-        else f"certified for band {design.problem.settings.band:g}"
+        else f"made without P, for band {design.problem.settings.band:g}"
     )
     return f"{last.kind}, degree {last.degree:,}, {made}"
 

@@ -73,7 +73,7 @@ def facts_of(prediction: Prediction) -> list[tuple[str, object]]:
     facts.append(("predicted acceptance", prediction.success))
     bound, zeta = prediction.tvd_bound, prediction.zeta
     if prediction.tvd is not None:
-        facts.append(("predicted TVD", prediction.tvd))
+        facts.append(("predicted total variation distance (TVD)", prediction.tvd))
         if bound is not None and zeta is not None:
             facts.append(
                 (

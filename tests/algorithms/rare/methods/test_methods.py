@@ -122,7 +122,7 @@ def test_auto_takes_the_cheapest_and_says_so():
     costs = [option.resources().two_qubit_gates_per_accepted_shot for option in (plan, *others)]
     assert costs[0] == min(costs)
     for word in ("surprisal (chosen by auto)", "cascade", "classical, given P(x)", "signal calls"):
-        assert word in repr(plan)
+        assert word in repr(plan.details())
 
 
 def test_surprisal_refuses_other_sources():
