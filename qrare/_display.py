@@ -15,6 +15,7 @@ _LEAST_GROUPED, _LEAST_SCIENTIFIC = 10**4, 10**15  # a float between these is wr
 _LEAST_ROUGHLY_SCIENTIFIC = 1e9
 _LARGEST_LOG = 690  # the exponential of a larger number is too close to the limits of a float
 _TIME_UNITS = ((3.156e7, "years"), (86400, "days"), (3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"))
+_CELL_STYLE = "text-align:left;padding-right:1.5em"
 
 
 def plain(text: object) -> str:
@@ -119,7 +120,7 @@ class View:
         """Return the view as HTML, for a notebook."""
 
         def row(cells: Sequence[str], tag: str) -> str:
-            inner = "".join(f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in cells)
+            inner = "".join(f'<{tag} style="{_CELL_STYLE}">{html.escape(c)}</{tag}>' for c in cells)
             return f"<tr>{inner}</tr>"
 
         bodies = ["".join(row([name, figure(value)], "td") for name, value in self.facts)]

@@ -45,11 +45,12 @@ def sampled_paths(samples: Samples, *, most: int = 60) -> Figure:
     most = _checks.integer("most", most)
     if not isinstance(samples, Samples) or not isinstance(next(iter(samples.counts), None), tuple):
         raise InputError(f"Expected samples with at least one accepted path, not {shown(samples)}.")
-    figure, axes = panels(
-        2 if samples.score_law else 1, height=6.5 if samples.score_law else 4, share_x=False
-    )
+    has_law = (
+        len(samples.score_law or ()) > 2
+    )  # a score with one wanted value, such as a visit, has nothing to show
+    figure, axes = panels(2 if has_law else 1, height=6.5 if has_law else 4, share_x=False)
     _draw_paths(axes[0], samples, most)
-    if samples.score_law:
+    if has_law:
         draw_score_law(axes[1], samples)
     return figure
 
