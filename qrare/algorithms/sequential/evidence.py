@@ -123,10 +123,6 @@ class Evidence:
         weights = self.weights
         return math.sin(np.interp(0.5, weights.cumsum() - weights / 2, self.centres)) ** 2
 
-    @property
-    def deepest(self) -> int:
-        return max(self._totals, default=0)
-
     def cut(self, angle: float) -> None:
         """Make an angle the boundary between two cells."""
         index = int(np.searchsorted(self.high, angle))
