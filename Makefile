@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test quick lint counts docs site oldest bench notebooks
+.PHONY: demo test thorough quick lint counts docs site oldest bench notebooks
 
 demo: .venv/.run
 	$(BIN)/qrare demo
 
-test: lint counts site
-	$(BIN)/pytest -q -n 2 --dist worksteal
+test: .venv/.test
+	$(MAKE) -j 2 lint counts site
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not thorough"
+
+thorough: .venv/.test
+	$(BIN)/pytest -q -n 2 --dist worksteal -m thorough
 
 quick: .venv/.test
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 from scipy import stats
@@ -145,3 +146,8 @@ def assert_drawn_from(counts, law):
     seen, expected = (np.append(v[~thin], v[thin].sum()) for v in (seen, expected))
     statistic = ((seen - expected) ** 2 / np.maximum(expected, 1)).sum()
     assert stats.chi2.sf(statistic, len(seen) - 1) > 1e-4
+
+
+def thorough(*values):
+    """Mark further cases of a test, which only ``make thorough`` runs."""
+    return [pytest.param(value, marks=[pytest.mark.slow, pytest.mark.thorough]) for value in values]

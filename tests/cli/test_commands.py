@@ -107,7 +107,7 @@ def test_questions(cli, chain, write):
 
 def test_a_rehearsed_job_is_listed_and_fetched(cli, chain):
     report = json.loads(cli("submit", *chain, "--backend", "fake_marrakesh", "--dry-run", "--json")[1])
-    assert (report["ok"], json.loads(cli("jobs", "--json")[1])) == (True, {"jobs": []})
+    assert (report["ok"], json.loads(cli("jobs", "--json")[1])["jobs"]) == (True, [])
     job = json.loads(cli("submit", *chain, "--backend", "fake_marrakesh", "--json")[1])["id"]
     assert set(json.loads(cli("fetch", job, "--json")[1])) >= PLAN_KEYS | {"shots", "accepted", "samples"}
     assert "DONE" in cli("cancel", job)[1]

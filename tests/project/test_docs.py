@@ -8,9 +8,12 @@ from pathlib import Path
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from oracles import thorough
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+HEAVY = ("2_paper", "3_power_law", "6_walks", "8_loaders")
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -52,7 +55,11 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [*(p for p in NOTEBOOKS if p.stem not in HEAVY), *thorough(*(p for p in NOTEBOOKS if p.stem in HEAVY))],
+    ids=lambda path: path.stem,
+)
 def test_notebooks_run_and_hold_their_pictures(path, tmp_path, monkeypatch):
     def pictures(notebook):
         return sum(

@@ -20,7 +20,9 @@ from qrare.backends.simulators.statevector import StatevectorRun
 AER, AER_MPS, ALL_TO_ALL = "aer", "aer_mps", "all-to-all"
 
 _QUICK_SECONDS = 1.0  # a state vector this quick is not compared with anything
-_SURE_SECONDS = 10.0  # the time of a matrix product state is hard to foresee, so it is not tried against this
+_SURE_SECONDS = (
+    5.0  # the time of a matrix product state is hard to foresee, so a staged run this quick is kept
+)
 _COMPETITIVE_BOND = 200  # beyond this, a matrix product state is used only if nothing else fits
 _TRIAL_BOND, _TRIAL_SECONDS = 64, 30.0  # the seconds are those that it would take with no entanglement at all
 
@@ -42,7 +44,7 @@ def quickest(executable: Executable, shots: int, force: bool = False) -> Engine:
     if not engines:
         return MatrixProductRun(executable, force) if executable.bond_dimension else _trial(executable, force)
     best = min(engines, key=lambda engine: engine.seconds(shots or 1))
-    if best.seconds(shots or 1) <= _SURE_SECONDS:
+    if isinstance(best, StagedRun) and best.seconds(shots) <= _SURE_SECONDS:
         return best
     if (executable.bond_dimension or math.inf) <= _COMPETITIVE_BOND:
         engines.append(MatrixProductRun(executable, force))

@@ -190,5 +190,6 @@ def check_time(what: str, seconds: float, force: bool) -> None:
     """Refuse a simulation that would take hours, unless it is forced. ``what`` begins the message."""
     if seconds > MAX_RUN_SECONDS and not force:
         raise LimitError(
-            f"{what} and would take about {duration(seconds)}. A program's own run can be started anyway, with force. {ALTERNATIVES}"
+            f"{what} and would take about {duration(seconds)}. Where the call has the option force, that runs it "
+            f"anyway. {ALTERNATIVES}"
         )

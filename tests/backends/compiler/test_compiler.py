@@ -12,7 +12,8 @@ from oracles import (
 from qiskit import QuantumCircuit
 from qiskit.circuit.random import random_circuit
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.transpiler import CouplingMap
+from qiskit.transpiler import CouplingMap, PassManager
+from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 import qrare
@@ -121,13 +122,23 @@ def test_counts_need_no_phases_at_any_degree():
         huge.compile()
 
 
-def test_fidelity_is_the_product_over_the_compiled_gates():
+def test_fidelity_is_the_product_over_the_gates_and_the_gaps_of_qiskits_schedule():
     plan, target = qrare.plan(coin(3), threshold=0.1, degree=4), resolve("fake_marrakesh").device.target
     compiled = plan.compile("fake_marrakesh")
     errors = [
         target[s.name][tuple(compiled.find_bit(q).index for q in s.qubits)].error for s in compiled.data
     ]
-    assert plan.resources("fake_marrakesh").fidelity == pytest.approx(np.prod(1 - np.array(errors)))
+    scheduled = PassManager([ALAPScheduleAnalysis(target=target), PadDelay(target=target)]).run(compiled)
+    started, idle = set(), 0.0
+    for instruction in scheduled.data:
+        qubits = [scheduled.find_bit(qubit).index for qubit in instruction.qubits]
+        if instruction.name != "delay":
+            started.update(qubits)
+        elif qubits[0] in started:
+            times = target.qubit_properties[qubits[0]]
+            idle += instruction.params[0] * target.dt * (1 / times.t1 + 2 / min(times.t2, 2 * times.t1)) / 6
+    wanted = np.prod(1 - np.array(errors)) * np.exp(-idle)
+    assert plan.resources("fake_marrakesh").fidelity == pytest.approx(wanted, rel=0.05)
 
 
 def test_refusals_give_the_numbers():

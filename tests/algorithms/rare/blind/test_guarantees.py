@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from oracles import assert_drawn_from
+from oracles import assert_drawn_from, thorough
 
 from benchmarks.sine_law import SineLaw, sample, table_box
 from qrare.algorithms.rare.blind.collecting import least_common_probability
@@ -77,7 +77,7 @@ def test_a_threshold_for_a_mass_has_at_most_that_mass():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["at the threshold", "at the band's edge", "inside the band"])
+@pytest.mark.parametrize("name", [*thorough("at the threshold"), "at the band's edge", "inside the band"])
 def test_a_pilots_bounds_hold(name):
     table, failures = AWKWARD[name], 0
     for seed in range(8):

@@ -13,6 +13,7 @@ from oracles import (
     random_matrix,
     random_sampler,
     rare_law,
+    thorough,
     threshold_in_gap,
     tvd,
     without_band,
@@ -49,7 +50,7 @@ def test_gates_match_the_prediction_and_the_rare_law(name, amplify):
     assert plan.predict().success >= 0.9 or amplify != "fixed-point"
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(7), *thorough(*range(7, 12))])
 def test_tolerance_holds_on_random_chains(seed):
     states, order, tolerance = 2 + seed % 3, 1 + seed % 2, [0.1, 0.03, 0.003][seed // 4]
     matrix, length = random_matrix(seed, states, order, zeros=seed % 3 == 1), 7 - states

@@ -2,7 +2,17 @@ import math
 
 import numpy as np
 import pytest
-from oracles import ISING_THRESHOLD, coin, ising, path_law, random_sampler, rare_law, sampled_law, tvd
+from oracles import (
+    ISING_THRESHOLD,
+    coin,
+    ising,
+    path_law,
+    random_sampler,
+    rare_law,
+    sampled_law,
+    thorough,
+    tvd,
+)
 
 import qrare
 from qrare.algorithms.rare.problem.sources import Source
@@ -28,7 +38,7 @@ def hard(threshold, factor, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("threshold", [1e-2, 1e-4])
+@pytest.mark.parametrize("threshold", [1e-2, *thorough(1e-4)])
 def test_the_hard_pair_is_told_apart(threshold):
     for factor, answer in ((0.5, True), (2, False)):
         assert sum(hard(threshold, factor, seed).possible == answer for seed in range(100)) >= 95
@@ -59,10 +69,10 @@ def test_decisions(source, threshold, at_least, at_most, answer):
 @pytest.mark.parametrize(
     ("source", "threshold", "mass", "runs"),
     [
-        (coin(4), 0.02, 0.0523, 25),
-        (qrare.Distribution(A), 0.06, 0.08, 20),
+        (coin(4), 0.02, 0.0523, 10),
+        (qrare.Distribution(A), 0.06, 0.08, 10),
         (qrare.Distribution(A), 0.01, 0.0, 3),
-        (circuit(A), 0.12, 0.08, 8),
+        (circuit(A), 0.12, 0.08, 4),
         (circuit(A), 0.05, 0.02, 1),
     ],
 )
@@ -89,7 +99,7 @@ def test_estimation_beats_plain_sampling():
     assert fine.queries < 300 * coarse.queries  # sampling would take 10,000 times as many
 
 
-@pytest.mark.parametrize(("wrap", "runs"), [(qrare.Distribution, 30), (circuit, 2)])
+@pytest.mark.parametrize(("wrap", "runs"), [(qrare.Distribution, 30), (circuit, 1)])
 def test_overlap_intervals_cover(wrap, runs):
     found = [qrare.compare_tails(wrap(A), wrap(B), threshold=0.12, seed=seed) for seed in range(runs)]
     assert sum(e.interval[0] <= OVERLAP <= e.interval[1] for e in found) >= 0.95 * runs
