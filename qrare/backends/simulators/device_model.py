@@ -18,6 +18,7 @@ from qrare.backends.results.counts import RawCounts
 from qrare.backends.simulators import aer, limits, noise
 
 _PARALLEL_STATES = 2
+_LINE_OPTIONS = {"method": "matrix_product_state", "matrix_product_state_truncation_threshold": 1e-10}
 # A wider circuit with little entanglement is simulated as a matrix product state, a shot at a time.
 _MOST_WHOLE_QUBITS, _MOST_BOND = 13, 64
 _PER_GATE, _PER_GATE_CUBED = 2e-5, 4e-9  # seconds, the second for each cube of the bond dimension
@@ -46,20 +47,20 @@ class DeviceModelExecutor(Executor):
         compiled = executable.compiled(self.device)
         active = _along_couplers(compiled) if as_line else compiled.active
         if as_line:
-            options: dict[str, Any] = {"method": "matrix_product_state"}
+            options: dict[str, Any] = dict(_LINE_OPTIONS)
             gates = size(compiled.tape)
             seconds = gates * (shots if self.noise else 1) * (_PER_GATE + _PER_GATE_CUBED * bond**3)
             limits.check_time(f"This run has {gates:,} gates on {len(active)} qubits", seconds, request.force)
         else:
             options, seconds = self._whole_state(compiled, request)
         if self.noise:
-            options["noise_model"] = noise.active_model(self.device, active)
+            options["noise_model"] = noise.active_model(self.device, active, as_line)
         index = {qubit: position for position, qubit in enumerate(active)}
         circuit = unroll(
             mapped(compiled.tape, lambda step: step.relabelled(index)), QuantumCircuit(len(active))
         )
         if self.noise:
-            circuit = noise.with_idle_relaxation(circuit, self.device, active)
+            circuit = noise.with_idle_relaxation(circuit, self.device, active, as_line)
         measured = [index[place] for place in executable.read_from(compiled.final)]
         return aer.Simulation(circuit, seconds, options).sample(measured, len(executable.outcome), shots, rng)
 

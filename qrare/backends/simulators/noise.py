@@ -8,6 +8,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
+from qiskit.providers import QubitProperties
 from qiskit.transpiler import Target
 
 from qrare.backends.compiler.device import Device
@@ -15,14 +16,22 @@ from qrare.backends.costs.idling import TICK, ticks_on
 from qrare.circuits.steps import Step
 
 
-def active_model(device: Device, active: Sequence[int]) -> Any:
+def _relaxation(device: Device, qubit: int, as_mixture: bool) -> tuple[float, float]:
+    """With T2 cut to T1, relaxation is a mixture of resets and Z gates, which is far quicker to sample."""
+    t1, t2 = device.relaxation(qubit)
+    return t1, min(t1, t2) if as_mixture else t2
+
+
+def active_model(device: Device, active: Sequence[int], as_mixture: bool = False) -> Any:
     """Build the model of gate and readout errors, on qubits renumbered by their position in ``active``."""
     from qiskit_aer.noise import NoiseModel
     from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
     whole = device.target
     index = {qubit: position for position, qubit in enumerate(active)}
-    properties = whole.qubit_properties and [whole.qubit_properties[qubit] for qubit in active]
+    properties = whole.qubit_properties and [
+        QubitProperties(*_relaxation(device, qubit, as_mixture)) for qubit in active
+    ]
     target = Target(num_qubits=len(active), qubit_properties=properties, dt=whole.dt)
     for name in whole.operation_names:
         gate = whole.operation_from_name(name)
@@ -42,7 +51,9 @@ def active_model(device: Device, active: Sequence[int]) -> Any:
     return model
 
 
-def with_idle_relaxation(circuit: QuantumCircuit, device: Device, active: Sequence[int]) -> QuantumCircuit:
+def with_idle_relaxation(
+    circuit: QuantumCircuit, device: Device, active: Sequence[int], as_mixture: bool = False
+) -> QuantumCircuit:
     """Schedule a circuit as late as possible, and put each qubit's relaxation into the gaps between its gates."""
     from qiskit_aer.noise import thermal_relaxation_error
 
@@ -54,7 +65,7 @@ def with_idle_relaxation(circuit: QuantumCircuit, device: Device, active: Sequen
         qubits = [position[qubit] for qubit in instruction.qubits]
         end = max(before_end[qubit] for qubit in qubits)
         for qubit in qubits:
-            t1, t2 = device.relaxation(active[qubit])
+            t1, t2 = _relaxation(device, active[qubit], as_mixture)
             if (gap := end - before_end[qubit]) and math.isfinite(t2):
                 if (qubit, gap) not in errors:
                     errors[qubit, gap] = thermal_relaxation_error(t1, t2, gap * TICK).to_instruction()
