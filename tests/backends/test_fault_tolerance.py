@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from oracles import coin, random_sampler
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import CCXGate, PhaseGate, RYGate
 from qiskit.quantum_info import Statevector, partial_trace, state_fidelity
 from qiskit.synthesis import gridsynth_rz
-from qiskit.transpiler import generate_preset_clifford_t_pass_manager
 from qiskit_aer import AerSimulator
 
 import qrare
@@ -20,7 +19,7 @@ from qrare.backends.costs import physical
 from qrare.circuits.steps import append_steps
 from qrare.errors import InputError
 
-EXACT = generate_preset_clifford_t_pass_manager(optimization_level=0)
+CLIFFORD_T = ["h", "s", "sdg", "x", "y", "z", "sx", "sxdg", "cx", "t", "tdg"]
 
 
 def with_toffolis(steps, circuit):
@@ -110,7 +109,9 @@ def test_the_t_count_is_that_of_qiskits_clifford_t_compilation(options):
         if instruction.name in ("rx", "ry", "rz") and logical.whole_eighths(instruction.params[0]) is None:
             gates = gridsynth_rz(instruction.params[0], 1e-3 / cost.rotations).count_ops()
         elif instruction.name in ("rx", "ry", "rz", "t", "tdg"):
-            gates = EXACT.run(QuantumCircuit.from_instructions([instruction])).count_ops()
+            gates = transpile(
+                QuantumCircuit.from_instructions([instruction]), basis_gates=CLIFFORD_T
+            ).count_ops()
         else:
             continue
         total += gates.get("t", 0) + gates.get("tdg", 0)
