@@ -7,14 +7,14 @@ demo: .venv/.run
 	$(BIN)/qrare demo
 
 test: .venv/.test
-	$(MAKE) -j 2 lint counts site
+	$(MAKE) -j 2 lint site counts COUNTED="--backend all-to-all"
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not thorough"
 
-thorough: .venv/.test
+thorough: counts
 	$(BIN)/pytest -q -n 2 --dist worksteal -m thorough
 
 quick: .venv/.test
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow and not thorough"
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -23,7 +23,7 @@ lint: .venv/.test
 	$(BIN)/lint-imports
 
 counts: .venv/.test
-	for spec in circuits/*.toml; do $(BIN)/qrare resources $$spec --check || exit 1; done
+	for spec in circuits/*.toml; do $(BIN)/qrare resources $$spec --check $(COUNTED) || exit 1; done
 
 docs: .venv/.test
 	$(BIN)/python docs/generate.py --names
@@ -37,7 +37,7 @@ oldest:
 	$(PYTHON) -m venv .venv-oldest
 	$(PYTHON) tests/oldest.py > .venv-oldest/floors.txt
 	.venv-oldest/bin/python -m pip install -q -c .venv-oldest/floors.txt -e ".[test]"
-	.venv-oldest/bin/pytest -q -n 2 --dist worksteal -m "not slow"
+	.venv-oldest/bin/pytest -q -n 2 --dist worksteal -m "not slow and not thorough"
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ONLY)

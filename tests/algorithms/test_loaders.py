@@ -173,6 +173,7 @@ FIT = {
 }
 
 
+@pytest.mark.thorough
 def test_a_restart_leaves_a_local_minimum():
     histogram, start = normals(4, (0, 15), TWO, TWO_WEIGHTS), FIT | {"initial": [(7, 12), (9, 50)]}
     assert calibrate(histogram, **start).loss < 1e-10 < calibrate(histogram, **start, restarts=0).loss

@@ -164,6 +164,7 @@ def test_questions_allow_for_lost_contrast():
         qrare.sample_rare(coin(4), threshold=0.02, backend=device(5, gate=0.2))
 
 
+@pytest.mark.thorough
 def test_a_long_path_is_simulated_with_its_noise():
     plan = qrare.plan(coin(14), mass=0.01, amplify="none")
     ideal, noisy = (

@@ -13,7 +13,7 @@ from oracles import thorough
 ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-HEAVY = ("2_paper", "3_power_law", "6_walks", "8_loaders")
+LIGHT = ("7_rejection", "10_queue", "11_fault_tolerance")
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -57,7 +57,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
-    [*(p for p in NOTEBOOKS if p.stem not in HEAVY), *thorough(*(p for p in NOTEBOOKS if p.stem in HEAVY))],
+    [*(p for p in NOTEBOOKS if p.stem in LIGHT), *thorough(*(p for p in NOTEBOOKS if p.stem not in LIGHT))],
     ids=lambda path: path.stem,
 )
 def test_notebooks_run_and_hold_their_pictures(path, tmp_path, monkeypatch):

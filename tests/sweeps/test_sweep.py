@@ -104,6 +104,7 @@ def test_a_case_that_kills_its_worker_takes_no_other_with_it(serial):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kill", [False, True])
+@pytest.mark.thorough
 def test_a_dask_cluster_equals_the_serial_run(serial, tmp_path, monkeypatch, kill):
     from distributed import LocalCluster
 

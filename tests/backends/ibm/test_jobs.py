@@ -345,6 +345,7 @@ def test_a_damaged_record_hides_no_other(plan, records_folder, cli, damage):
     assert (code, job.id in out, "qrare-bad" in err) == (0, True, True)
 
 
+@pytest.mark.thorough
 def test_a_drowned_circuit_is_refused_with_a_degree_that_survives(ibm):
     def planned(degree):
         return qrare.plan(coin(4), threshold=0.02, degree=degree, amplify="none")

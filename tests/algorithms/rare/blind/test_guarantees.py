@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from oracles import assert_drawn_from, thorough
+from oracles import assert_drawn_from
 
 from benchmarks.sine_law import SineLaw, sample, table_box
 from qrare.algorithms.rare.blind.collecting import least_common_probability
@@ -64,6 +64,7 @@ def test_grovers_circuits_beat_plain_draws_on_a_small_threshold():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_threshold_for_a_mass_has_at_most_that_mass():
     table = np.sort(np.random.default_rng(0).lognormal(0, 1.5, 60))
     table /= table.sum()
@@ -77,7 +78,8 @@ def test_a_threshold_for_a_mass_has_at_most_that_mass():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [*thorough("at the threshold"), "at the band's edge", "inside the band"])
+@pytest.mark.parametrize("name", ["at the threshold", "at the band's edge", "inside the band"])
+@pytest.mark.thorough
 def test_a_pilots_bounds_hold(name):
     table, failures = AWKWARD[name], 0
     for seed in range(8):

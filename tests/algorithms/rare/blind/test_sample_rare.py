@@ -113,6 +113,7 @@ def test_a_circuits_outcome_is_an_integer_or_its_bits():
             qrare.is_rare(CIRCUIT, label, threshold=0.01)
 
 
+@pytest.mark.thorough
 def test_the_forecast_is_near_the_mean_of_runs():
     asked = {"source": coin(7), "threshold": 3e-3, "band": 0.5, "samples": 20}
     forecast = qrare.sample_rare(**asked, run=False)

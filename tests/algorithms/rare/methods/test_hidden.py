@@ -82,6 +82,7 @@ def test_a_short_hidden_model_is_filtered_within_the_tolerance():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_long_hidden_paths_run_and_are_said_to_be_estimated():
     transitions, paths = two_regimes(24)
     plan = qrare.plan(paths, mass=1e-2, tolerance=0.2)

@@ -133,6 +133,7 @@ def test_surprisal_refuses_other_sources():
 @pytest.mark.parametrize(
     ("length", "rarity"), [(100, 1.5), (1000, 1.5), pytest.param(4000, 1.2, marks=pytest.mark.slow)]
 )
+@pytest.mark.thorough
 def test_long_coins_have_the_binomial_mass(length, rarity):
     plan = qrare.plan(coin(length), rarity=rarity)
     flips = np.arange(length + 1)

@@ -10,7 +10,6 @@ from oracles import (
     random_sampler,
     rare_law,
     sampled_law,
-    thorough,
     tvd,
 )
 
@@ -38,7 +37,8 @@ def hard(threshold, factor, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("threshold", [1e-2, *thorough(1e-4)])
+@pytest.mark.parametrize("threshold", [1e-2, 1e-4])
+@pytest.mark.thorough
 def test_the_hard_pair_is_told_apart(threshold):
     for factor, answer in ((0.5, True), (2, False)):
         assert sum(hard(threshold, factor, seed).possible == answer for seed in range(100)) >= 95
@@ -100,6 +100,7 @@ def test_estimation_beats_plain_sampling():
 
 
 @pytest.mark.parametrize(("wrap", "runs"), [(qrare.Distribution, 30), (circuit, 1)])
+@pytest.mark.thorough
 def test_overlap_intervals_cover(wrap, runs):
     found = [qrare.compare_tails(wrap(A), wrap(B), threshold=0.12, seed=seed) for seed in range(runs)]
     assert sum(e.interval[0] <= OVERLAP <= e.interval[1] for e in found) >= 0.95 * runs
