@@ -28,13 +28,12 @@ class _WithSpares(Executable):
     def __init__(self, plain: Executable) -> None:
         vars(self).update(vars(plain))
         self.template, self._plain = None, plain
-        self._unmeasured_junk = set(plain.junk)
 
     def compiled(self, device: Device | None, seed: int = 0) -> Compiled:
         return self._plain.compiled(device, seed)
 
     def read_from(self, places: Sequence[int]) -> list[int]:
-        others = {*self.measured, *self._unmeasured_junk}
+        others = {*self.measured, *self.junk}
         return [*super().read_from(places), *(place for q, place in enumerate(places) if q not in others)]
 
     def summary(self) -> dict[str, Any]:

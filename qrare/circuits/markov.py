@@ -6,6 +6,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qrare import _checks
+from qrare._bits import bits_for
 from qrare._checks import shown
 from qrare._facade import inner_of
 from qrare.circuits import recurrent as memory
@@ -14,7 +15,6 @@ from qrare.circuits.registers import blank
 from qrare.circuits.sampler import SamplerCircuit
 from qrare.circuits.sites import chain_sampler
 from qrare.errors import InputError
-from qrare.models.labels import bits_for
 from qrare.models.path_law import HiddenLaw
 from qrare.models.paths import ChainPaths, HiddenPaths, Paths
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qrare._bits import bits_for
 from qrare._checks import Floats
 from qrare.circuits.multiplexer import load_amplitudes
 from qrare.circuits.registers import add_qubits, blank, empty_like
@@ -14,7 +15,6 @@ from qrare.circuits.sampler import SamplerCircuit
 from qrare.circuits.sites import context_qubits, load_sites, padded
 from qrare.circuits.synthesis import apply_isometries, completed
 from qrare.models.chain import MarkovChain
-from qrare.models.labels import bits_for
 from qrare.models.machine import Machine
 from qrare.models.path_law import ChainLaw, HiddenLaw, PathLaw
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from qrare import _checks
+from qrare._bits import bits_for
 from qrare._checks import Floats
 from qrare._display import Printable, Table, View
 from qrare.errors import InputError
-from qrare.models.labels import bits_for, clean_labels
+from qrare.models.labels import clean_labels
 
 _SHOWN_OUTCOMES = 10
 

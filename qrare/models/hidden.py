@@ -12,10 +12,11 @@ from scipy import sparse
 from scipy.special import entr
 
 from qrare import _checks
+from qrare._bits import bits_for
 from qrare._checks import Floats, listed
 from qrare._display import Printable, View
 from qrare.errors import MAX_LENGTH, InputError
-from qrare.models.labels import Label, bits_for, clean_labels, index_of
+from qrare.models.labels import Label, clean_labels, index_of
 from qrare.models.machine import SAME_MEMORY, Machine
 from qrare.models.path_law import HiddenLaw
 from qrare.models.paths import HiddenPaths

@@ -86,8 +86,3 @@ def annotations_of(
             for name, values in rewards.items()
         },
     )
-
-
-def bits_for(size: int) -> int:
-    """Return the number of qubits that tell ``size`` values apart, which is never less than one."""
-    return max(1, (size - 1).bit_length())

@@ -15,10 +15,10 @@ from itertools import accumulate
 
 import numpy as np
 
+from qrare._bits import bits_for
 from qrare._checks import Floats
 from qrare._random import draw_rows
 from qrare.errors import MAX_TABLE, LimitError
-from qrare.models.labels import bits_for
 from qrare.models.spectrum import surprisal_of
 
 _INT64_BITS = 63  # wider codes are Python integers, in arrays of objects

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qrare._bits import bits_for
 from qrare._checks import Floats
 
 _CHUNK = 1 << 14  # entries of a table of waves that are held at once, which keeps it in the cache
@@ -66,7 +67,7 @@ class FourierFilter:
 
         Its period has room for more points. There it falls gently to zero, which keeps the acceptance high.
         """
-        calls = max(1, (len(values) - 1).bit_length())
+        calls = bits_for(len(values))
         period = 1 << calls
         points = np.append(values, np.linspace(values[-1], 0, period - len(values) + 2)[1:-1])
         spectrum = np.fft.fft(points * np.exp(-1j * np.pi * np.arange(period) / period))

@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from scipy.special import softmax
 
 from qrare import _checks
+from qrare._bits import bits_for
 from qrare._checks import Floats
 from qrare.circuits import ProjectedUnitary
 from qrare.circuits.combination import linear_combination
@@ -17,7 +18,6 @@ from qrare.circuits.gate import Part
 from qrare.circuits.multiplexer import keep_amplitudes, load_amplitudes
 from qrare.circuits.registers import blank, empty_like
 from qrare.errors import InputError, LimitError
-from qrare.models.labels import bits_for
 
 MARGIN = 4.0
 """Keeps the block's entries away from zero, where an even polynomial cannot follow the exponential."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qrare._bits import bits_for
 from qrare._checks import Floats, shown
 from qrare.algorithms.walks.table import ChainTable
 from qrare.backends.results import labels
@@ -18,7 +19,7 @@ from qrare.circuits.multiplexer import load_amplitudes
 from qrare.circuits.projector import phase_on_zeros
 from qrare.circuits.registers import add_qubits, empty_like
 from qrare.errors import MAX_TABLE, InputError, LimitError
-from qrare.models.labels import bits_for, index_of
+from qrare.models.labels import index_of
 
 _MOST_LOADED_BITS = 18  # a superposition of chosen states is loaded from a table of all states
 

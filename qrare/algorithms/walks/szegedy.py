@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from scipy import sparse
 
 from qrare import _checks
+from qrare._bits import bits_for
 from qrare._checks import Floats
 from qrare.algorithms.walks.operators import WalkOperator
 from qrare.algorithms.walks.table import ChainTable, checked_gap
@@ -20,7 +21,6 @@ from qrare.circuits.multiplexer import load_amplitudes
 from qrare.circuits.registers import add_qubits, blank
 from qrare.errors import MAX_WALK_STATES, InputError, LimitError
 from qrare.models.chain import MarkovChain
-from qrare.models.labels import bits_for
 
 _GAP_ROUNDING = 1e-9  # a given gap may exceed the computed one by this share
 _MOST_SIMULATED_QUBITS = 22  # for reading a step circuit's matrix, with a copy of the state register

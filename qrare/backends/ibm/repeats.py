@@ -65,7 +65,8 @@ def _repeats_format_1(record: Record, requests: Sequence[Request], executor: Exe
     executable, [old] = requests[0].executable, record.circuits
     if same_gates(record, requests):
         return True
-    pairs = [(old.summary.get(name), executable.summary().get(name)) for name in _SAME_PROBLEM]
+    summary = executable.summary()
+    pairs = [(old.summary.get(name), summary.get(name)) for name in _SAME_PROBLEM]
     same_problem = all(a is not None and b is not None and math.isclose(a, b, rel_tol=1e-6) for a, b in pairs)
     return same_problem and old.names == json.loads(json.dumps(executable.labels))
 

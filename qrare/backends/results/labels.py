@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from qrare import _checks
+from qrare._bits import bits_for
 from qrare._checks import listed, shown, suggestion
 from qrare.errors import InputError
 
@@ -50,10 +51,6 @@ def alphabets_of(names: Labels) -> list[Sequence[Any]] | None:
     return [names["states"]] * names["length"] if names["kind"] == "path" else names.get("alphabets")
 
 
-def width_of(alphabet: Sequence[Any]) -> int:
-    return max(1, (len(alphabet) - 1).bit_length())
-
-
 def as_label(value: Any) -> Any:
     """Restore a label that has been through JSON, where tuples become lists."""
     return tuple(as_label(part) for part in value) if isinstance(value, list) else value
@@ -68,7 +65,7 @@ def decode(names: Labels, code: int) -> Any:
     if (alphabets := alphabets_of(names)) is not None:
         path = []
         for states in alphabets:
-            code, symbol = divmod(code, 1 << width_of(states))
+            code, symbol = divmod(code, 1 << bits_for(len(states)))
             if symbol >= len(states):
                 return None
             path.append(as_label(states[symbol]))
@@ -92,7 +89,7 @@ def encode(names: Labels, label: Any, bits: int) -> int:
             )
         code = 0
         for state, states in zip(reversed(label), reversed(alphabets)):
-            code = code << width_of(states) | _position(state, [as_label(each) for each in states])
+            code = code << bits_for(len(states)) | _position(state, [as_label(each) for each in states])
         return code
     if names["kind"] != "integer":
         known = [name for code in range(1 << bits) if (name := decode(names, code)) is not None]

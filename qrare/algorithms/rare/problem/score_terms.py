@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qrare._bits import bits_for
 from qrare._checks import Floats, listed, shown, suggestion
 from qrare._facade import inner_of
 from qrare.algorithms.rare.problem.conditions import Score
@@ -161,7 +162,7 @@ def _path_terms(values: Any, source: Source) -> list[Term]:
         values = {key: value for key, value in values.items() if key not in moves}
     on_states = _by_position(values, states, "state")
     steps = list(_step_alphabets(source, find))
-    widths = [labels.width_of(alphabet) for alphabet in steps]
+    widths = [bits_for(len(alphabet)) for alphabet in steps]
     fields = list(zip(accumulate(widths, initial=0), widths))
     start = _last_of_start(source)
     tables: dict[tuple[int, int], Floats] = {}
